@@ -1,0 +1,1 @@
+"""The Python interface: data frames in, results out."""

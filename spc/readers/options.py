@@ -1,0 +1,34 @@
+"""What a person can say about how a file is read. Imports no heavy library, since settings use it."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class ReadOptions(BaseModel):
+    """Each field is a process setting and a command flag of the same name. None means: find out."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    variables: tuple[str, ...] | None = Field(None, description="The measured columns, separated by commas.")
+    lot_column: str | None = Field(None, description="The column that names each item's lot.")
+    lot_size: int | None = Field(None, ge=1, description="With no lot column: every so many rows are a lot.")
+    lot_per_file: bool | None = Field(None, description="With no lot column: the whole file is one lot.")
+    time_column: str | None = Field(None, description="The column that holds each item's date and time.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="The order of a date's parts.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    delimiter: str | None = Field(None, description="The character between cells; 'tab' for a tab.")
+    encoding: str | None = Field(None, description="The text encoding, such as cp1252.")
+    sheet: str | None = Field(None, description="The workbook's sheet.")
+    header_row: int | None = Field(None, ge=1, description="The row that holds the column names, from 1.")
+    product_column: str | None = Field(
+        None, description="In a file of several products: the column naming them."
+    )
+    product: str | None = Field(None, description="Read only this product, or this part of a Q-DAS file.")
+
+    def over(self, other: "ReadOptions") -> "ReadOptions":
+        """These options, and the other's wherever these say nothing."""
+        mine = {
+            name: value for name in ReadOptions.model_fields if (value := getattr(self, name)) is not None
+        }
+        return ReadOptions(**{name: getattr(other, name) for name in ReadOptions.model_fields} | mine)

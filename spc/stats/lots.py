@@ -1,0 +1,82 @@
+"""Items grouped into lots: what every statistic takes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Lots:
+    """`values` has a row per item and a column per variable, lot after lot. No lot is empty."""
+
+    variables: tuple[str, ...]
+    names: Sequence[str]
+    sizes: Ints
+    values: Floats
+
+    @classmethod
+    def group(cls, variables: Sequence[str], item_lots: Any, values: Floats) -> tuple["Lots", Ints]:
+        """Group items by their lot's name, lots in order of first appearance.
+
+        Also gives the original position of each item, to reorder whatever goes with the items.
+        """
+        import pandas as pd
+
+        codes, names = pd.factorize(np.asarray(item_lots, dtype=object))
+        order = np.argsort(codes, kind="stable")
+        sizes = np.bincount(codes, minlength=len(names))
+        return cls(tuple(variables), [str(name) for name in names], sizes, values[order]), order
+
+    @classmethod
+    def join(cls, parts: Sequence["Lots"]) -> "Lots":
+        """One after another. All parts have the same variables, in the same order."""
+        return cls(
+            parts[0].variables,
+            [name for part in parts for name in part.names],
+            np.concatenate([part.sizes for part in parts]),
+            np.concatenate([part.values for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
+    def means(self) -> Floats:
+        return np.add.reduceat(self.values, self.starts, axis=0) / self.sizes[:, None]
+
+    @cached_property
+    def centred(self) -> Floats:
+        """Each item less its own lot's mean."""
+        return self.values - np.repeat(self.means, self.sizes, axis=0)
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """Each lot's standard deviation in each variable; NaN for a lot of one item."""
+        squares = np.add.reduceat(self.centred**2, self.starts, axis=0)
+        return np.sqrt(squares / np.where(self.sizes > 1, self.sizes - 1, np.nan)[:, None])
+
+    def items(self, index: int) -> Floats:
+        return self.values[self.starts[index] : self.starts[index] + self.sizes[index]]
+
+    def item_positions(self, indices: Sequence[int] | Ints) -> Ints:
+        """The rows of `values` that belong to the chosen lots, in the order chosen."""
+        chosen = np.asarray(indices, dtype=np.int64)
+        sizes = self.sizes[chosen]
+        return np.repeat(self.starts[chosen] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+
+    def take(self, indices: Sequence[int] | Ints) -> "Lots":
+        chosen = np.asarray(indices, dtype=np.int64)
+        names = [self.names[index] for index in chosen.tolist()]
+        return Lots(self.variables, names, self.sizes[chosen], self.values[self.item_positions(chosen)])

@@ -1,0 +1,1 @@
+"""The scheduler, the sources it polls, and the queue."""
