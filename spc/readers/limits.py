@@ -1,0 +1,9 @@
+"""What a reader refuses. Each limit is well above real use."""
+
+MAX_FILE_BYTES = 256 * 2**20
+MAX_UNPACKED_BYTES = 512 * 2**20
+MAX_COLUMNS = 2_000
+MAX_CELL_LENGTH = 32_767
+MAX_JSON_DEPTH = 20
+MAX_NAME_LENGTH = 200
+MAX_MAGNITUDE = 1e100
