@@ -1,4 +1,6 @@
+import json
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
@@ -17,3 +19,37 @@ def public():
         return PUBLIC / name
 
     return find
+
+
+@pytest.fixture(autouse=True)
+def no_outside_settings(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("SPC_")]:
+        monkeypatch.delenv(name)
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.code in (0, 3), self.err
+        return json.loads(self.out, parse_constant=lambda word: pytest.fail(f"{word} in JSON"))
+
+
+@pytest.fixture
+def spc(tmp_path, monkeypatch, capsys):
+    """Run the command in this process, in an empty working folder."""
+    from spc.cli.main import run
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("SPC_DEBUG", "1")
+
+    def command(*arguments):
+        capsys.readouterr()
+        code = run([str(argument) for argument in arguments])
+        return Outcome(code, *capsys.readouterr())
+
+    return command

@@ -1,0 +1,3 @@
+from spc.cli.main import main
+
+main()

@@ -1,0 +1,112 @@
+"""The `spc` command: its subcommands, and errors turned into exit codes."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spc.cli.common import complain, invocation, say
+from spc.errors import InputError, SpcError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+# (command, module, attribute, panel in the help)
+_COMMANDS = [
+    ("demo", "running", "demo", "Start here"),
+    ("analyze", "analyze", "analyze", "Start here"),
+    ("init", "init", "init", "Start here"),
+    ("inspect", "inspect", "inspect", "Start here"),
+    ("baseline", "baseline", "app", "Run a plant"),
+    ("ingest", "lots", "ingest", "Run a plant"),
+    ("results", "lots", "results", "Run a plant"),
+    ("held", "held", "app", "Run a plant"),
+    ("report", "report", "report", "Run a plant"),
+    ("serve", "running", "serve", "Run a plant"),
+    ("worker", "running", "worker", "Run a plant"),
+    ("limits", "limits", "limits", "Statistics"),
+    ("test", "significance", "app", "Statistics"),
+    ("tables", "tables", "app", "Statistics"),
+    ("user", "users", "app", "Look after a site"),
+    ("token", "tokens", "app", "Look after a site"),
+    ("email", "email", "app", "Look after a site"),
+    ("doctor", "upkeep", "doctor", "Look after a site"),
+    ("backup", "upkeep", "backup", "Look after a site"),
+    ("restore", "upkeep", "restore", "Look after a site"),
+    ("copy", "upkeep", "copy", "Look after a site"),
+]
+
+for _name, _module, _attribute, _panel in _COMMANDS:
+    try:
+        _command = getattr(import_module(f"spc.cli.{_module}"), _attribute)
+    except (ModuleNotFoundError, AttributeError):  # UNFINISHED
+        continue
+    if isinstance(_command, typer.Typer):
+        app.add_typer(_command, name=_name, rich_help_panel=_panel)
+    else:
+        app.command(_name, rich_help_panel=_panel)(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"spc {version('hotelling-spc')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    config: Annotated[
+        Path | None,
+        typer.Option(help="The settings file. Default: $SPC_CONFIG, else ./spc.toml if there is one."),
+    ] = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Multivariate process control on exact limits. `spc demo` shows a simulated plant."""
+    invocation.config = config
+
+
+def _config_first(arguments: Sequence[str]) -> list[str]:
+    """People put --config after the command as often as before it."""
+    words = list(arguments)
+    for index, word in enumerate(words):
+        if word == "--":
+            break
+        width = 2 if word == "--config" else 1 if word.startswith("--config=") else 0
+        if width and index + width <= len(words):
+            return words[index : index + width] + words[:index] + words[index + width :]
+    return words
+
+
+def run(arguments: Sequence[str]) -> int:
+    try:
+        app(_config_first(arguments), prog_name="spc")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except SpcError as error:
+        complain(error)
+        return 2 if isinstance(error, InputError) else 1
+    except OSError as error:
+        complain(f"{error.filename}: {error.strerror}." if error.filename else error)
+        return 1
+    except Exception as error:
+        if os.environ.get("SPC_DEBUG"):
+            raise
+        complain(f"spc failed unexpectedly ({type(error).__name__}: {error}). SPC_DEBUG=1 shows where.")
+        return 1
+    return 0
+
+
+def main() -> None:
+    # A redirected Windows console can't encode every lot's name, nor T².
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    sys.exit(run(sys.argv[1:]))

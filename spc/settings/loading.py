@@ -1,0 +1,112 @@
+"""Gather settings from flags, the environment and the file."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from spc.errors import InputError
+from spc.settings.schema import Settings
+
+_PATH_KEYS = {"inbox", "password_file", "ca_file", "url_file"}
+_URL_KEYS = {"database_url", "url"}
+# Tables whose keys are users' own names, and never settings.
+_USER_TABLES = {"units", "products"}
+
+
+class _Environment(BaseSettings):
+    """SPC_DATABASE_URL, SPC_TIMEZONE, and SPC_SERVER_PORT, SPC_EMAIL_PASSWORD and their like."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="SPC_", env_nested_delimiter="_", env_nested_max_split=1, env_ignore_empty=True
+    )
+
+    database_url: str | None = None
+    timezone: str | None = None
+    server: dict[str, str] | None = None
+    email: dict[str, str] | None = None
+
+
+def _from_environment() -> dict[str, Any]:
+    found = _Environment().model_dump(exclude_none=True)
+    for key in {"allowed_hosts", "trusted_proxies"} & found.get("server", {}).keys():
+        found["server"][key] = [part.strip() for part in found["server"][key].split(",")]
+    return found
+
+
+def _anchor_url(url: str, folder: Path) -> str:
+    scheme, separator, path = url.partition(":///")
+    if separator and scheme.startswith("sqlite") and path and not path.startswith((":memory:", "file:")):
+        return f"{scheme}:///{(folder / path).as_posix()}"
+    return url
+
+
+def _anchor_paths(table: dict[str, Any], folder: Path) -> None:
+    """Make the file's relative paths relative to the file."""
+    for key, value in table.items():
+        if isinstance(value, dict) and (key not in _USER_TABLES or "inbox" in value):
+            _anchor_paths(value, folder)
+        elif isinstance(value, str) and key in _PATH_KEYS:
+            table[key] = folder / Path(value).expanduser()
+        elif isinstance(value, str) and key in _URL_KEYS:
+            table[key] = _anchor_url(value, folder)
+
+
+def _from_file(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        # Notepad and PowerShell write byte-order marks, and the latter UTF-16.
+        table = tomllib.loads(
+            data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        )
+    except OSError as error:
+        raise InputError(
+            f"The settings file {path} can't be read: {error.strerror}. `spc init` writes one."
+        ) from None
+    except UnicodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text needs quotes, and a Windows path single quotes: 'C:\\lots'."
+        ) from None
+    _anchor_paths(table, path.resolve().parent)
+    return table
+
+
+def _merged(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(lower)
+    for key, value in upper.items():
+        if isinstance(value, Mapping):
+            below = merged.get(key, {})
+            merged[key] = _merged(below, value) if isinstance(below, Mapping) else below
+        elif value is not None:
+            merged[key] = value
+    return merged
+
+
+def describe_problems(error: ValidationError) -> str:
+    """Pydantic's findings, without the values given: one may be a secret."""
+    problems = []
+    for problem in error.errors():
+        place = ".".join(str(part) for part in problem["loc"] if part != "[key]")
+        message = problem["msg"].removeprefix("Value error, ").replace("Input should", "It should")
+        problems.append(f"{place}: {message}" if place else message)
+    return "\n".join(problems)
+
+
+def load_settings(config: Path | None = None, flags: Mapping[str, Any] | None = None) -> Settings:
+    """`flags` is nested like the file; a None in it says nothing."""
+    if config is None and (named := os.environ.get("SPC_CONFIG")):
+        config = Path(named)
+    if config is None and Path("spc.toml").exists():
+        config = Path("spc.toml")
+    from_file = _from_file(config) if config else {}
+    try:
+        return Settings.model_validate(_merged(_merged(from_file, _from_environment()), flags or {}))
+    except ValidationError as error:
+        where = f"{config} and SPC_* variables" if config else "SPC_* variables"
+        raise InputError(f"The settings ({where}) need mending.\n{describe_problems(error)}") from None

@@ -1,0 +1,163 @@
+"""Connections, transactions and locks, alike on SQLite and PostgreSQL."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import filelock
+from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, exc, func, make_url, select
+
+from spc.errors import InputError, SpcError
+
+Transaction = Connection
+BUSY_SECONDS = 30
+dump_json = partial(json.dumps, allow_nan=False, separators=(",", ":"))
+
+
+class StoreError(SpcError):
+    """The database can't be used just now. Nothing was stored, and the work can be tried again."""
+
+
+def parse_url(text: str) -> URL:
+    try:
+        url = make_url(text)
+    except (exc.ArgumentError, ValueError):
+        raise InputError(
+            "The database URL can't be read. Write sqlite:///spc.db or postgresql://user@host/name."
+        ) from None
+    # psycopg 3 is the driver that the postgres extra installs.
+    return url.set(drivername="postgresql+psycopg") if url.drivername in ("postgres", "postgresql") else url
+
+
+def _sqlite_engine(url: URL) -> Engine:
+    engine = create_engine(
+        url, connect_args={"timeout": BUSY_SECONDS}, json_serializer=dump_json, pool_size=8, max_overflow=-1
+    )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        # The driver would begin late and deferred. `begin` below does it instead.
+        connection.isolation_level = None
+        connection.execute("PRAGMA synchronous=FULL")
+        connection.execute("PRAGMA foreign_keys=ON")
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        # A writer takes the lock at once: one that upgrades from reading fails instead of waiting.
+        connection.exec_driver_sql(
+            "BEGIN IMMEDIATE" if connection.get_execution_options().get("writes") else "BEGIN"
+        )
+
+    return engine
+
+
+def _postgres_engine(url: URL, **pool: Any) -> Engine:
+    try:
+        return create_engine(url, json_serializer=dump_json, connect_args={"connect_timeout": 10}, **pool)
+    except (ImportError, exc.NoSuchModuleError):
+        raise SpcError(
+            'PostgreSQL needs the postgres extra: run pip install ".[postgres]" in the project.'
+        ) from None
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        self.url = parse_url(url)
+        self.path: Path | None = None
+        if self.url.get_backend_name() == "sqlite":
+            if self.url.database in (None, "", ":memory:"):
+                raise InputError("A database in memory would lose every lot. Name a file: sqlite:///spc.db.")
+            self.path = Path(str(self.url.database)).resolve()
+            self.url = self.url.set(database=str(self.path))
+            self.engine = self._lock_engine = _sqlite_engine(self.url)
+        elif self.url.get_backend_name() == "postgresql":
+            self.engine = _postgres_engine(self.url, pool_pre_ping=True, pool_size=5, max_overflow=15)
+            # A lock lasts as long as its connection, so that one is never pooled.
+            self._lock_engine = _postgres_engine(self.url, poolclass=NullPool, isolation_level="AUTOCOMMIT")
+        else:
+            raise InputError(
+                f"spc stores its data in SQLite or PostgreSQL, not {self.url.get_backend_name()}."
+            )
+
+    def __str__(self) -> str:
+        return str(self.path or self.url.set(query={}).render_as_string(hide_password=True))
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (exc.IntegrityError, exc.ProgrammingError, exc.DataError):
+            raise
+        except (exc.DBAPIError, exc.TimeoutError) as error:
+            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+            raise StoreError(
+                f"The database {self} can't be used: {cause}. Check that it is reachable and writable, "
+                "that its disk has room, and that no other program holds it."
+            ) from error
+
+    @contextmanager
+    def _transaction(self, **options: Any) -> Iterator[Transaction]:
+        with (
+            self._explained(),
+            self.engine.connect() as connection,
+            connection.execution_options(**options).begin(),
+        ):
+            yield connection
+
+    def read(self) -> AbstractContextManager[Transaction]:
+        """One consistent view, which blocks no writer."""
+        return self._transaction() if self.path else self._transaction(isolation_level="REPEATABLE READ")
+
+    def write(self) -> AbstractContextManager[Transaction]:
+        """Commits when the block ends, or stores nothing if it raises."""
+        return self._transaction(writes=True)
+
+    @contextmanager
+    def exclusive(self, name: str, *, wait: bool = False) -> Iterator[bool]:
+        """Whether we now hold the named lock. It is freed when its holder dies, however it dies."""
+        digest = hashlib.sha256(name.encode()).digest()
+        with (
+            self._file_lock(digest[:8].hex(), wait)
+            if self.path
+            else self._advisory_lock(digest, wait) as held
+        ):
+            yield held
+
+    @contextmanager
+    def _file_lock(self, name: str, wait: bool) -> Iterator[bool]:
+        folder = Path(f"{self.path}-locks")
+        lock = filelock.FileLock(folder / name)
+        try:
+            folder.mkdir(exist_ok=True)
+            lock.acquire(blocking=wait)
+        except filelock.Timeout:
+            pass
+        except OSError as error:
+            raise StoreError(
+                f"The database's folder {folder.parent} can't be used: {error.strerror}. "
+                "Check that it exists and is writable."
+            ) from error
+        try:
+            yield lock.is_locked
+        finally:
+            lock.release()
+
+    @contextmanager
+    def _advisory_lock(self, digest: bytes, wait: bool) -> Iterator[bool]:
+        key = int.from_bytes(digest[:8], signed=True)
+        with self._explained(), self._lock_engine.connect() as connection:
+            take = func.pg_advisory_lock if wait else func.pg_try_advisory_lock
+            held = bool(connection.scalar(select(take(key)))) or wait
+            try:
+                yield held
+            finally:
+                # Closing frees it too, but only once the server has noticed.
+                if held:
+                    connection.scalar(select(func.pg_advisory_unlock(key)))

@@ -1,0 +1,62 @@
+"""Bring a database to this program's format."""
+
+import sqlite3
+from typing import TYPE_CHECKING
+
+from sqlalchemy import inspect, text
+
+from spc._paths import shipped
+from spc.errors import SpcError
+from spc.store.database import Database, StoreError, Transaction
+
+if TYPE_CHECKING:
+    from alembic.config import Config
+
+# Oldest first. Listed here so that an up-to-date database opens without importing Alembic.
+REVISIONS = ("0001",)
+
+
+def alembic_config(transaction: Transaction | None = None) -> "Config":
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": transaction})
+    config.set_main_option("script_location", str(shipped("migrations")).replace("%", "%%"))
+    return config
+
+
+def stored_revision(database: Database) -> str | None:
+    """The database's format, or None if it is empty. One that this program doesn't know is refused."""
+    with database.read() as transaction:
+        if not inspect(transaction).has_table("alembic_version"):
+            return None
+        revision: str | None = transaction.scalar(text("SELECT version_num FROM alembic_version"))
+    if revision is not None and revision not in REVISIONS:
+        raise SpcError(
+            f"The database {database} has format {revision}, newer than this program's {REVISIONS[-1]}. "
+            "It was left untouched. Upgrade spc, or name another database."
+        )
+    return revision
+
+
+def _use_write_ahead_log(database: Database) -> None:
+    """Readers then never block the writer. The mode is kept in the file, and can't be set in a transaction."""
+    connection = database.engine.raw_connection()
+    try:
+        connection.cursor().execute("PRAGMA journal_mode=WAL")
+    except sqlite3.Error as error:
+        raise StoreError(f"The database {database} can't be opened for writing: {error}.") from error
+    finally:
+        connection.close()
+
+
+def migrate(database: Database) -> None:
+    if stored_revision(database) != REVISIONS[-1]:
+        from alembic import command
+
+        with database.exclusive("migration", wait=True):
+            if database.path:
+                _use_write_ahead_log(database)
+            with database.write() as transaction:
+                command.upgrade(alembic_config(transaction), "head")
+    elif database.path:
+        _use_write_ahead_log(database)
