@@ -1,0 +1,1 @@
+"""The tests of the five papers, beyond the charts."""

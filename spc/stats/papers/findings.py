@@ -1,0 +1,110 @@
+"""What the tests' results share: a figure beside its critical value, and a way to print."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from spc.errors import InputError
+from spc.stats.lots import Floats
+
+SMALLEST_SHOWN = 1e-10
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """A likelihood ratio, or another figure that rejects when it is below its critical value."""
+
+    value: float
+    critical: float
+    p_value: float
+
+    def cells(self) -> list[str]:
+        return [number(self.value), number(self.critical), probability(self.p_value)]
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A T², or another figure that rejects when it is above its limit."""
+
+    value: float
+    limit: float
+    p_value: float
+
+    def cells(self) -> list[str]:
+        return [number(self.value), number(self.limit), probability(self.p_value)]
+
+
+@dataclass(frozen=True)
+class Table:
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    title: str | None = None
+
+    def __str__(self) -> str:
+        lines = [self.headers, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+        return "\n".join([self.title, *text] if self.title else text)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Finding:
+    """Prints as a sentence with the numbers under it."""
+
+    summary: str
+    alpha: float
+
+    def tables(self) -> list[Table]:
+        raise NotImplementedError
+
+    def to_json(self) -> dict[str, Any]:
+        """The fields as plain values, ready for `json.dumps`."""
+        return plain(self)
+
+    def __repr__(self) -> str:
+        return "\n\n".join([self.summary, *map(str, self.tables())])
+
+
+def plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, dict):
+        return {key: plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(entry) for entry in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def number(value: float) -> str:
+    return f"{value:.5g}"
+
+
+def probability(p_value: float) -> str:
+    return "below 1e-10" if p_value < SMALLEST_SHOWN else f"{p_value:.3g}"
+
+
+def evidence(p_value: float, alpha: float) -> str:
+    return f"(p-value {probability(p_value)}, alpha {alpha:g})"
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """As in "a, b and c"; a long list is cut short."""
+    if len(names) > most:
+        return f"{', '.join(names[:most])} and {len(names) - most} more"
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def check_alpha(alpha: float) -> None:
+    if not 1e-10 <= alpha < 1:
+        raise InputError(f"Alpha is {alpha:g}. Give a probability from 1e-10 to below 1, such as 0.05.")
+
+
+def holm(p_values: Floats, family: int | None = None) -> Floats:
+    """Holm's corrected p-values. NaN stays NaN. `family` counts the tests, where some are not given."""
+    order = np.argsort(p_values, kind="stable")
+    factors = (len(p_values) if family is None else family) - np.arange(len(p_values))
+    corrected = np.empty(len(p_values))
+    corrected[order] = np.minimum(np.maximum.accumulate(p_values[order] * factors), 1)
+    return corrected
