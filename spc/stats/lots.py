@@ -70,6 +70,10 @@ class Lots:
     def items(self, index: int) -> Floats:
         return self.values[self.starts[index] : self.starts[index] + self.sizes[index]]
 
+    def name_of_item(self, row: int) -> str:
+        """The name of the lot that holds this row of `values`."""
+        return self.names[int(np.searchsorted(self.starts, row, side="right")) - 1]
+
     def item_positions(self, indices: Sequence[int] | Ints) -> Ints:
         """The rows of `values` that belong to the chosen lots, in the order chosen."""
         chosen = np.asarray(indices, dtype=np.int64)

@@ -1,0 +1,121 @@
+"""From a pandas DataFrame to lots. Columns are matched by name, and no row is dropped."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from spc.errors import InputError
+from spc.stats.baseline_checks import check_finite, listed
+from spc.stats.lots import Floats, Lots
+
+DEFAULT_LOT_COLUMN = "lot"
+
+
+def lots_from_frame(frame: Any, lot: Hashable | None = None, variables: Sequence[str] | None = None) -> Lots:
+    """A row is an item. Lots keep the order in which they first appear.
+
+    `lot` is a column or a level of the index. Without it, a column called "lot" serves if there is one;
+    otherwise each row is a lot of its own, numbered from 1. Without `variables`, they are the other columns
+    of numbers.
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"Give a DataFrame with a row per item and a column per variable, not {type(frame).__name__}."
+        )
+    frame = frame.rename(columns=str) if not all(isinstance(name, str) for name in frame.columns) else frame
+    if isinstance(variables, str):
+        variables = [variables]
+    chosen = None if variables is None else [str(name) for name in variables]
+    lot = find_lot_column(frame, chosen or ()) if lot is None else str(lot)
+    _check_unique(frame, None if chosen is None else [*chosen, lot])
+    keys = None if lot is None else _lot_keys(frame, lot)
+    names = _measured_columns(frame, lot) if chosen is None else chosen
+    values = _values(frame, names, lot)
+    if keys is None:
+        numbers = list(map(str, range(1, len(frame) + 1)))
+        lots = Lots(tuple(names), numbers, np.ones(len(frame), dtype=np.int64), values)
+    else:
+        lots, _ = Lots.group(names, keys, values)
+    check_finite(lots)
+    return lots
+
+
+def find_lot_column(frame: pd.DataFrame, variables: Sequence[str] = ()) -> str | None:
+    """The column or index level called "lot", in any case, unless it is one of the variables."""
+    names = [name for name in (*frame.columns, *frame.index.names) if isinstance(name, str)]
+    found = [name for name in names if name.strip().lower() == DEFAULT_LOT_COLUMN and name not in variables]
+    return DEFAULT_LOT_COLUMN if DEFAULT_LOT_COLUMN in found else next(iter(found), None)
+
+
+def _check_unique(frame: pd.DataFrame, used: Sequence[str | None] | None) -> None:
+    counts = Counter(frame.columns)
+    if repeated := [name for name in counts if counts[name] > 1 and (used is None or name in used)]:
+        raise InputError(f"The frame has several columns called {listed(repeated)}. Rename or drop one.")
+
+
+def _lot_keys(frame: pd.DataFrame, lot: str) -> Any:
+    if lot in frame.columns:
+        keys = frame[lot]
+    elif lot in frame.index.names:
+        keys = frame.index.get_level_values(lot)
+    else:
+        raise InputError(
+            f"The frame has no column '{lot}' to name the lots. Its columns are {listed(frame.columns)}. "
+            "Give the right one as lot=..., or add it."
+        )
+    if keys.hasnans:
+        missing = np.flatnonzero(pd.isna(keys))
+        raise InputError(
+            f"The column '{lot}' is missing in {len(missing)} of {len(frame)} rows, first at index "
+            f"{frame.index[missing[0]]}. Name every item's lot; ffill() repeats a name written only once."
+        )
+    return keys
+
+
+def _measured_columns(frame: pd.DataFrame, lot: str | None) -> list[str]:
+    """Text that is mostly numbers counts too, so that one bad cell is an error and not a lost variable."""
+    names = []
+    for name, kind in frame.dtypes.items():
+        if name == lot or types.is_bool_dtype(kind):
+            continue
+        if types.is_numeric_dtype(kind):
+            names.append(name)
+        elif types.is_string_dtype(kind):
+            cells = frame[name].dropna().astype(str).str.replace(",", ".")
+            if len(cells) and pd.to_numeric(cells, errors="coerce").notna().mean() > 0.5:
+                names.append(name)
+    if not names:
+        raise InputError("The frame has no column of numbers to use as a variable. Check its dtypes.")
+    return names
+
+
+def _values(frame: pd.DataFrame, names: Sequence[str], lot: str | None) -> Floats:
+    if missing := [name for name in names if name not in frame.columns]:
+        raise InputError(
+            f"The frame has no column {listed(missing)}. Its columns are {listed(frame.columns)}. "
+            "Variables are matched by name: rename or add the column."
+        )
+    if lot in names:
+        raise InputError(f"The column '{lot}' can't both name the lots and be a variable. Choose one.")
+    values = np.empty((len(frame), len(names)))
+    for position, name in enumerate(names):
+        values[:, position] = _numbers(frame[name], name)
+    return values
+
+
+def _numbers(column: pd.Series, name: str) -> Floats:
+    if column.dtype.kind in "mMc":
+        raise InputError(f"The column '{name}' holds {column.dtype} values. Convert it to plain numbers.")
+    if not types.is_numeric_dtype(column.dtype):
+        numbers = pd.to_numeric(column.astype(object), errors="coerce")
+        if len(bad := column[numbers.isna().to_numpy() & column.notna().to_numpy()]):
+            raise InputError(
+                f"The column '{name}' has '{bad.iloc[0]}' at index {bad.index[0]}, which is not a number. "
+                "Correct it, or choose the columns with variables=[...]."
+            )
+        column = numbers
+    return column.to_numpy(dtype=np.float64, na_value=np.nan)
