@@ -1,0 +1,82 @@
+"""Figures and lists as people read them: the plant's units and no idle digits."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+
+def _decimals(number: float, digits: int) -> int:
+    return digits - 1 - math.floor(math.log10(abs(number))) if number and math.isfinite(number) else 0
+
+
+def _written(number: float, decimals: int) -> str:
+    if decimals > 9 or not abs(number) < 1e12:
+        return f"{number:.{min(max(decimals - _decimals(number, 1), 1), 14)}e}"
+    return f"{round(number, decimals) + 0.0:.{max(decimals, 0)}f}"
+
+
+def figure(number: float, digits: int = 2) -> str:
+    """To so many significant digits: 0.21, 3.0, 1200."""
+    return _written(number, _decimals(float(f"{number:.{digits - 1}e}"), digits))
+
+
+def percent(share: float) -> str:
+    text = figure(100 * share)
+    return (text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text) + "%"
+
+
+def per_thousand(rate: float) -> str:
+    return figure(1000 * rate) if rate >= 1e-9 else "0"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def listed(words: Sequence[str], most: int = 4) -> str:
+    """As in 'a, b and c', or past `most`, 'a, b, c and 9 others'."""
+    if len(words) > most:
+        words = [*words[: most - 1], f"{len(words) - most + 1:,} others"]
+    return "".join(words) if len(words) < 2 else f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+def _unlogged(value: float) -> float:
+    return math.exp(min(value, 700.0))
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Puts one variable's figures into words. They come on the model's scale: logs, if it is logged."""
+
+    name: str
+    unit: str = ""
+    logged: bool = False
+
+    def _in_units(self, text: str) -> str:
+        return f"{text} {self.unit}" if self.unit else text
+
+    def amount(self, difference: float) -> str:
+        """The size of a difference: '0.21 mm', or for a logged variable '12%'."""
+        if not self.logged:
+            return self._in_units(figure(abs(difference)))
+        share = abs(math.expm1(min(difference, 700.0)))
+        return "over 99%" if difference < 0 and share > 0.99 else percent(share)
+
+    def offset(self, difference: float) -> str:
+        return f"{self.amount(difference)} {'high' if difference > 0 else 'low'}"
+
+    def levels(self, usual: float, difference: float) -> tuple[str, str]:
+        """The level found and the usual one, with the digits that tell them apart."""
+        found = usual + difference
+        if self.logged:
+            found, usual = _unlogged(found), _unlogged(usual)
+        decimals = max(_decimals(found - usual, 2), 0)
+        if abs(found) > 1e3 * abs(usual) > 0 and decimals == 0:  # a wild reading
+            return self._in_units(figure(found, 6)), self._in_units(figure(usual, 3))
+        if self.logged:
+            decimals = max(decimals, _decimals(min(found, usual), 2))
+        return self._in_units(_written(found, decimals)), self._in_units(_written(usual, decimals))
+
+
+def scales_of(variables: Sequence[str], log: Sequence[str], units: Mapping[str, str] | None) -> list[Scale]:
+    return [Scale(name, (units or {}).get(name) or "", name in log) for name in variables]
