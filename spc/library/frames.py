@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from spc.errors import InputError
-from spc.stats.baseline_checks import check_finite, listed
+from spc.stats.baseline_checks import check_finite, quoted
 from spc.stats.lots import Floats, Lots
 
 DEFAULT_LOT_COLUMN = "lot"
@@ -54,7 +54,7 @@ def find_lot_column(frame: pd.DataFrame, variables: Sequence[str] = ()) -> str |
 def _check_unique(frame: pd.DataFrame, used: Sequence[str | None] | None) -> None:
     counts = Counter(frame.columns)
     if repeated := [name for name in counts if counts[name] > 1 and (used is None or name in used)]:
-        raise InputError(f"The frame has several columns called {listed(repeated)}. Rename or drop one.")
+        raise InputError(f"The frame has several columns called {quoted(repeated)}. Rename or drop one.")
 
 
 def _lot_keys(frame: pd.DataFrame, lot: str) -> Any:
@@ -64,7 +64,7 @@ def _lot_keys(frame: pd.DataFrame, lot: str) -> Any:
         keys = frame.index.get_level_values(lot)
     else:
         raise InputError(
-            f"The frame has no column '{lot}' to name the lots. Its columns are {listed(frame.columns)}. "
+            f"The frame has no column '{lot}' to name the lots. Its columns are {quoted(frame.columns)}. "
             "Give the right one as lot=..., or add it."
         )
     if keys.hasnans:
@@ -96,7 +96,7 @@ def _measured_columns(frame: pd.DataFrame, lot: str | None) -> list[str]:
 def _values(frame: pd.DataFrame, names: Sequence[str], lot: str | None) -> Floats:
     if missing := [name for name in names if name not in frame.columns]:
         raise InputError(
-            f"The frame has no column {listed(missing)}. Its columns are {listed(frame.columns)}. "
+            f"The frame has no column {quoted(missing)}. Its columns are {quoted(frame.columns)}. "
             "Variables are matched by name: rename or add the column."
         )
     if lot in names:

@@ -10,7 +10,7 @@ import numpy as np
 
 from spc.errors import InputError
 from spc.stats import baseline_checks as checks
-from spc.stats.dependence import check_enough, check_independent
+from spc.stats.dependence import check_independent
 from spc.stats.lots import Floats, Ints, Lots
 from spc.stats.whitening import Whitener
 
@@ -92,7 +92,7 @@ class BaselineModel:
         """The inverse of `to_document`. It trusts nothing, since a document may come from a file."""
         required = ("variables", "centre", "covariance", "df", "centre_items", "alpha")
         if missing := [key for key in required if not isinstance(document, Mapping) or key not in document]:
-            raise InputError(f"The baseline lacks {checks.listed(missing)}. Export it again.")
+            raise InputError(f"The baseline lacks {checks.quoted(missing)}. Export it again.")
         variables = _names(document["variables"], "variables")
         checks.check_variables(variables)
         p = len(variables)
@@ -157,16 +157,15 @@ def fit(
     df: float
     if covariance is None:
         df = items - (1 if individuals else len(lots))
-        check_enough(old, df)
         residuals = near.values - mean if individuals else near.centred
-        check_independent(old, residuals, df, log, "items" if individuals else "within")
+        check_independent(old, lots, residuals, df, "items" if individuals else "within")
         covariance = _covariance(residuals, df)
     else:
         df, covariance = math.inf, checks.check_covariance(covariance, variables)
 
     model = BaselineModel(
         variables=variables,
-        centre=origin + mean if target is None else scaled_target(target, variables, log),
+        centre=origin + mean if target is None else _scaled_target(target, variables, log),
         covariance=covariance,
         df=df,
         centre_items=items if target is None else math.inf,
@@ -178,7 +177,29 @@ def fit(
     return _with_lot_variation(model, old, near.means - mean) if random else model
 
 
-def scaled_target(target: Any, variables: Sequence[str], log: Sequence[str]) -> Floats:
+def known(
+    variables: Sequence[str],
+    centre: Any,
+    covariance: Any,
+    *,
+    alpha: float = DEFAULT_ALPHA,
+    log: Sequence[str] = (),
+) -> BaselineModel:
+    """A baseline with no old sample. The centre is in raw units, like a target."""
+    checks.check_variables(variables)
+    log = checks.check_log(log, variables)
+    return BaselineModel(
+        variables=tuple(variables),
+        centre=_scaled_target(centre, variables, log),
+        covariance=checks.check_covariance(covariance, variables),
+        df=math.inf,
+        centre_items=math.inf,
+        alpha=checks.check_alpha(alpha),
+        log=log,
+    )
+
+
+def _scaled_target(target: Any, variables: Sequence[str], log: Sequence[str]) -> Floats:
     """A target in raw units, checked and put on the model's scale."""
     centre = checks.check_point(target, variables, "target")
     for name in log:
@@ -190,13 +211,8 @@ def scaled_target(target: Any, variables: Sequence[str], log: Sequence[str]) -> 
 
 
 def _with_lot_variation(model: BaselineModel, old: Lots, residuals: Floats) -> BaselineModel:
-    p, k = len(model.variables), len(old)
-    if k <= p:
-        raise InputError(
-            f"Random lot variation needs more lots than variables: at least {p + 1}, and the old sample has "
-            f"{k}. Add lots, or choose fewer variables with --variables."
-        )
-    check_independent(old, residuals, k - 1, model.log, "means")
+    k = len(old)
+    check_independent(old, model.transform(old), residuals, k - 1, "means")
     size = int(old.sizes[0]) if (old.sizes == old.sizes[0]).all() else None
     return replace(model, between=_covariance(residuals, k - 1), between_lots=k, between_size=size)
 

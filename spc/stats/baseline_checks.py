@@ -9,18 +9,16 @@ import numpy as np
 
 from spc.errors import InputError
 from spc.stats.lots import Floats, Lots
+from spc.stats.wording import listed
 
 MOST_VARIABLES = 100
 SMALLEST_ALPHA = 1e-9
 LARGEST_ALPHA = 0.5
 
 
-def listed(names: Sequence[Any], most: int = 8) -> str:
+def quoted(names: Sequence[Any]) -> str:
     """'a', 'b' and 'c'."""
-    quoted = [f"'{name}'" for name in names[:most]]
-    if len(names) > most:
-        quoted.append(f"{len(names) - most} more")
-    return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+    return listed([f"'{name}'" for name in names], most=8)
 
 
 def check_alpha(alpha: Any) -> float:
@@ -39,14 +37,14 @@ def check_variables(variables: Sequence[str]) -> None:
             "Choose them with --variables."
         )
     if repeated := [name for name, count in Counter(variables).items() if count > 1]:
-        raise InputError(f"Each variable needs a name of its own, but {listed(repeated)} is there twice.")
+        raise InputError(f"Each variable needs a name of its own, but {quoted(repeated)} is there twice.")
 
 
 def check_log(log: str | Sequence[str], variables: Sequence[str]) -> tuple[str, ...]:
     """The variables to take logs of, in the baseline's order."""
     wanted = [log] if isinstance(log, str) else list(log)
     if unknown := [name for name in wanted if name not in variables]:
-        raise InputError(f"Can't take the log of {listed(unknown)}: the variables are {listed(variables)}.")
+        raise InputError(f"Can't take the log of {quoted(unknown)}: the variables are {quoted(variables)}.")
     return tuple(name for name in variables if name in wanted)
 
 
@@ -70,7 +68,7 @@ def check_point(given: Any, variables: Sequence[str], what: str) -> Floats:
     point = np.atleast_1d(_numbers(given, what))
     if point.shape != (len(variables),):
         raise InputError(
-            f"The {what} needs one value for each of {listed(variables)}: {len(variables)}, not {point.size}."
+            f"The {what} needs one value for each of {quoted(variables)}: {len(variables)}, not {point.size}."
         )
     return point
 
@@ -84,9 +82,9 @@ def check_covariance(given: Any, variables: Sequence[str], what: str = "covarian
         given = [check_point(columns[name], variables, what) for name in variables]
     matrix = np.atleast_2d(_numbers(given, what))
     if matrix.shape != (p, p):
-        raise InputError(f"The {what} must have {p} rows of {p} numbers, for {listed(variables)}.")
+        raise InputError(f"The {what} must have {p} rows of {p} numbers, for {quoted(variables)}.")
     if flat := [name for name, variance in zip(variables, np.diag(matrix), strict=True) if variance <= 0]:
-        raise InputError(f"The {what} gives {listed(flat)} no variance. Its diagonal must be positive.")
+        raise InputError(f"The {what} gives {quoted(flat)} no variance. Its diagonal must be positive.")
     deviations = np.sqrt(np.diag(matrix))
     with np.errstate(over="ignore"):
         correlation = np.clip(matrix / deviations / deviations[:, None], -2, 2)
@@ -102,9 +100,9 @@ def check_covariance(given: Any, variables: Sequence[str], what: str = "covarian
 
 def _check_names(given: Sequence[str], variables: Sequence[str], what: str) -> None:
     if unknown := [name for name in given if name not in variables]:
-        raise InputError(f"The {what} names {listed(unknown)}, but the variables are {listed(variables)}.")
+        raise InputError(f"The {what} names {quoted(unknown)}, but the variables are {quoted(variables)}.")
     if missing := [name for name in variables if name not in given]:
-        raise InputError(f"The {what} has no value for {listed(missing)}. Give one for every variable.")
+        raise InputError(f"The {what} has no value for {quoted(missing)}. Give one for every variable.")
 
 
 def _numbers(given: Any, what: str) -> Floats:

@@ -172,6 +172,12 @@ def generalized_t2(p: int, m: int, n: float) -> GeneralizedT2:
     return _choose(p, m, int(n) if float(n).is_integer() else float(n))
 
 
+def forget() -> None:
+    """Drop every limit and table, as a restart does."""
+    _limit.cache_clear()
+    tail_tables.forget()
+
+
 def _count(name: str, value: Any) -> int:
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and 1 <= value <= _LARGEST_COUNT and value == int(value)):

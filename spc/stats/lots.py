@@ -13,6 +13,11 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
+def lot_name(key: Any) -> str:
+    """7.0 is lot "7": pandas turns a column of whole numbers into floats at its first gap."""
+    return str(int(key) if isinstance(key, float) and key.is_integer() else key)
+
+
 @dataclass(frozen=True, eq=False)
 class Lots:
     """`values` has a row per item and a column per variable, lot after lot. No lot is empty."""
@@ -30,10 +35,18 @@ class Lots:
         """
         import pandas as pd
 
-        codes, names = pd.factorize(np.asarray(item_lots, dtype=object))
-        order = np.argsort(codes, kind="stable")
+        keys = item_lots if hasattr(item_lots, "dtype") else np.asarray(item_lots, dtype=object)
+        codes, distinct = pd.factorize(keys)
+        names = list(map(str if distinct.dtype.kind in "iu" else lot_name, distinct.tolist()))
+        if distinct.dtype.kind == "O" and len(set(names)) < len(names):
+            # 7 and "7" are one lot.
+            merged, distinct = pd.factorize(np.array(names, dtype=object))
+            codes, names = merged[codes], distinct.tolist()
         sizes = np.bincount(codes, minlength=len(names))
-        return cls(tuple(variables), [str(name) for name in names], sizes, values[order]), order
+        if (codes[1:] >= codes[:-1]).all():
+            return cls(tuple(variables), names, sizes, values), np.arange(len(codes))
+        order = np.argsort(codes, kind="stable")
+        return cls(tuple(variables), names, sizes, values[order]), order
 
     @classmethod
     def join(cls, parts: Sequence["Lots"]) -> "Lots":

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from spc.errors import InputError
 from spc.stats.baseline import BaselineModel
-from spc.stats.baseline_checks import check_finite, listed
+from spc.stats.baseline_checks import check_finite, quoted
 from spc.stats.generalized import APPROXIMATE, GeneralizedT2, generalized_t2
 from spc.stats.lots import Bools, Floats, Ints, Lots
 from spc.stats.whitening import squared_lengths
@@ -68,7 +68,7 @@ def score(model: BaselineModel, lots: Lots) -> LotScores:
     """`lots` are in raw units. A lot's scores don't depend on the lots that it is scored with."""
     if tuple(lots.variables) != model.variables:
         raise InputError(
-            f"The baseline's variables are {listed(model.variables)}, not {listed(lots.variables)}."
+            f"The baseline's variables are {quoted(model.variables)}, not {quoted(lots.variables)}."
         )
     check_finite(lots)
     values = _values(model, model.transform(lots))

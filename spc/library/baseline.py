@@ -1,0 +1,157 @@
+"""The Python interface: fit a baseline to a DataFrame and score others against it, with no database."""
+
+import copy
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spc.errors import InputError
+from spc.library.frames import find_lot_column, lots_from_frame
+from spc.stats.lots import lot_name
+from spc.library.scores import Scores
+from spc.stats.baseline import DEFAULT_ALPHA, BaselineModel, fit, known
+from spc.stats.phase_one import score_old_sample
+from spc.stats.scoring import score
+from spc.stats.study import Study, StudyOptions, study
+from spc.stats.wording import counted
+
+
+class Baseline:
+    """What a healthy process looks like. Make one with `Baseline.fit` or `Baseline.known`."""
+
+    def __init__(self, model: BaselineModel, lot: Hashable | None = None) -> None:
+        self._model, self._lot = model, lot
+        self._options = StudyOptions()
+        self._studied: Study | None = None
+
+    @classmethod
+    def fit(
+        cls,
+        frame: pd.DataFrame,
+        lot: Hashable | None = None,
+        *,
+        alpha: float = DEFAULT_ALPHA,
+        variables: Sequence[str] | None = None,
+        target: Mapping[str, float] | Sequence[float] | None = None,
+        covariance: Any = None,
+        log: Sequence[str] = (),
+        lot_variation: str = "none",
+        exclude: Iterable[Any] = (),
+        clean: bool = False,
+    ) -> "Baseline":
+        """Estimate the centre and covariance from an old sample, which has a row per item.
+
+        lot: the column that names each item's lot. By default the one called "lot"; without one, every row
+            is a lot of its own.
+        alpha: the chance that a healthy lot passes one chart's limit.
+        variables: the columns to watch. By default, every other column of numbers.
+        target, covariance: known values to use in place of the estimates, by name or in order.
+        log: variables to take logs of. A target stays in raw units; a covariance is that of the logs.
+        lot_variation: "random" where lots differ by nature, to judge a mean against the old lots' means.
+        exclude: lots to leave out.
+        clean: also leave out the old lots that breach, round by round. `removed` lists them.
+        """
+        old = lots_from_frame(frame, lot, variables)
+        lot = find_lot_column(frame, old.variables) if lot is None else lot
+        excluded = [exclude] if isinstance(exclude, str) or not isinstance(exclude, Iterable) else exclude
+        settings: dict[str, Any] = {
+            "alpha": alpha,
+            "target": copy.deepcopy(target),
+            "covariance": copy.deepcopy(covariance),
+            "log": (log,) if isinstance(log, str) else tuple(log or ()),
+            "lot_variation": lot_variation,
+        }
+        options = StudyOptions(**settings, exclude=tuple(map(lot_name, excluded)), clean=clean)
+        studied = study(old, options) if options.exclude or clean else None
+        baseline = cls(studied.model if studied else fit(old, **settings), lot)
+        baseline._options, baseline._studied = options, studied
+        return baseline
+
+    @classmethod
+    def known(
+        cls,
+        centre: Mapping[str, float] | Sequence[float],
+        covariance: Any,
+        *,
+        alpha: float = DEFAULT_ALPHA,
+        variables: Sequence[str] | None = None,
+        log: Sequence[str] = (),
+    ) -> "Baseline":
+        """A baseline with no old sample, whose limits are χ².
+
+        The variables take their names from `centre` (a mapping or a Series), unless `variables` gives them.
+        """
+        if variables is None:
+            if not hasattr(centre, "keys"):
+                raise InputError("Name the variables: give the centre as a mapping, or add variables=[...].")
+            variables = list(centre.keys())
+        return cls(known([str(name) for name in variables], centre, covariance, alpha=alpha, log=log))
+
+    def score(self, frame: pd.DataFrame, lot: Hashable | None = None) -> Scores:
+        """Judge new lots. Columns are matched by name; `lot` is needed only if it differs from the fit's."""
+        lots = lots_from_frame(frame, self._lot if lot is None else lot, self._model.variables)
+        return Scores(self._model, lots, score(self._model, lots))
+
+    @property
+    def variables(self) -> list[str]:
+        return list(self._model.variables)
+
+    @property
+    def centre(self) -> pd.Series:
+        """On the log scale for the variables in `log`, like `covariance`."""
+        return pd.Series(self._model.centre, index=self.variables, name="centre", copy=True)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        return pd.DataFrame(self._model.covariance, index=self.variables, columns=self.variables, copy=True)
+
+    @property
+    def df(self) -> float:
+        """The covariance's degrees of freedom; inf when it is known."""
+        return self._model.df
+
+    @property
+    def alpha(self) -> float:
+        return self._model.alpha
+
+    @property
+    def warnings(self) -> list[str]:
+        """Doubts about the old sample, each with its remedy. It is studied when first asked."""
+        if self._model.old is None:
+            return []
+        self._studied = self._studied or study(self._model.old, self._options)
+        return list(self._studied.warnings)
+
+    @property
+    def removed(self) -> list[dict[str, Any]]:
+        """The old lots that `exclude` and `clean` left out, and why."""
+        return [dict(entry) for entry in self._studied.removed] if self._studied else []
+
+    @cached_property
+    def old_scores(self) -> Scores:
+        """The old sample's own lots, on Phase I limits."""
+        if self._model.old is None:
+            raise InputError("This baseline has no old sample to score. Baseline.fit makes one that has.")
+        return Scores(self._model, self._model.old, score_old_sample(self._model))
+
+    def __repr__(self) -> str:
+        model, old = self._model, self._model.old
+        source = "no old sample"
+        if old is not None:
+            source = f"{counted(len(old.values), 'item')} in {counted(len(old), 'lot')}"
+        facts = [
+            source,
+            "known covariance" if model.df == math.inf else f"{counted(int(model.df), 'degree')} of freedom",
+            *(["known centre"] if model.centre_items == math.inf else []),
+            *(["random lot variation"] if model.lot_variation == "random" else []),
+            f"alpha {model.alpha:g}",
+        ]
+        table = pd.DataFrame(
+            {"centre": model.centre, "standard deviation": np.sqrt(np.diag(model.covariance))},
+            index=[f"log({name})" if name in model.log else name for name in model.variables],
+        )
+        return f"Baseline: {', '.join(facts)}\n{table}"

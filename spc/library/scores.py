@@ -1,0 +1,108 @@
+"""Scored lots, as the Python interface shows them."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from spc.stats.baseline import BaselineModel
+from spc.stats.diagnosis import diagnose
+from spc.stats.lots import Lots
+from spc.stats.scoring import ChartScores, LotScores
+from spc.stats.wording import counted
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+_BREACHES_SHOWN = 10
+
+
+class Scores:
+    """What `Baseline.score` gives."""
+
+    def __init__(self, model: BaselineModel, lots: Lots, scores: LotScores) -> None:
+        self._model, self._lots, self._scores = model, lots, scores
+
+    def __len__(self) -> int:
+        return len(self._lots)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row per lot, with NaN where a chart does not apply.
+
+        `t2_total` is T_M² + T_D², and its limit judges `t2_total_adjusted`. `t2_items` is the lot's largest
+        T_B², and its limit is the one for the whole lot.
+        """
+        scores = self._scores
+        columns = {
+            "lot": scores.names,
+            "size": scores.sizes,
+            "breach": scores.breach,
+            "t2_mean": scores.mean.value,
+            **_verdict("t2_mean", scores.mean),
+            "t2_dispersion": scores.dispersion.value,
+            **_verdict("t2_dispersion", scores.dispersion),
+            "t2_total": scores.total_plain,
+            "t2_total_adjusted": scores.total.value,
+            **_verdict("t2_total", scores.total),
+            "t2_items": scores.items.value,
+            **_verdict("t2_items", scores.items),
+        }
+        return pd.DataFrame(columns)
+
+    def item_frame(self) -> pd.DataFrame:
+        """A row per item, lot after lot: its number in its lot, its T_B², and the limit for one item."""
+        scores, sizes = self._scores, self._lots.sizes
+        return pd.DataFrame(
+            {
+                "lot": np.repeat(np.array(scores.names, dtype=object), sizes),
+                "item": np.arange(1, sizes.sum() + 1) - np.repeat(self._lots.starts, sizes),
+                "t2_item": scores.item_values,
+                "t2_item_limit": np.repeat(scores.item_limit, sizes),
+            }
+        )
+
+    def diagnoses(self) -> dict[str, dict[str, Any]]:
+        """For each breaching lot, by name: a `summary`, its `kind`, and `variables`, most suspect first."""
+        return dict(self._diagnoses)
+
+    @cached_property
+    def _diagnoses(self) -> dict[str, dict[str, Any]]:
+        breaching = np.flatnonzero(self._scores.breach).tolist()
+        found = diagnose(self._model, self._lots, self._scores, breaching)
+        return {self._lots.names[index]: one for index, one in zip(breaching, found, strict=True)}
+
+    def plot(self) -> "Figure":
+        """The charts, as one Plotly figure."""
+        from spc.charts.scores import scores_figure
+
+        return scores_figure(self._scores)
+
+    def __repr__(self) -> str:
+        scores = self._scores
+        charts = {"T_M²": scores.mean, "T_D²": scores.dispersion, "T0²": scores.total, "T_B²": scores.items}
+        breaching = np.flatnonzero(scores.breach)
+        lines = [
+            f"Scores: {counted(len(self), 'lot')} at alpha {self._model.alpha:g}, "
+            f"{len(breaching) or 'none'} with a breach"
+        ]
+        for index in breaching[:_BREACHES_SHOWN]:
+            passed = [
+                f"{name} {chart.value[index]:.5g} > {chart.limit[index]:.5g}"
+                for name, chart in charts.items()
+                if chart.breach[index] and (chart is not scores.items or scores.sizes[index] > 1)
+            ]
+            lines.append(f"  lot {scores.names[index]}: {', '.join(passed)}")
+        if len(breaching) > _BREACHES_SHOWN:
+            lines.append(f"  and {len(breaching) - _BREACHES_SHOWN:,} more; to_frame() has them all")
+        return "\n".join(lines)
+
+
+def _verdict(name: str, chart: ChartScores) -> dict[str, Any]:
+    return {
+        f"{name}_limit": chart.limit,
+        f"{name}_warning": chart.warning,
+        f"{name}_p_value": chart.p_value,
+        f"{name}_breach": chart.breach,
+        f"{name}_method": pd.Series(chart.method, dtype=object),
+    }
