@@ -1,0 +1,46 @@
+"""A baseline as a JSON file, to carry between sites."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from spc.errors import InputError
+from spc.library.studied import StudiedBaseline
+
+FORMAT, FORMAT_VERSION = "spc-baseline", 1
+
+
+def export_baseline(baseline: StudiedBaseline) -> dict[str, Any]:
+    old = baseline.model.old
+    items = None if old is None else old.values.tolist()
+    return {"format": FORMAT, "format_version": FORMAT_VERSION, **baseline.to_document(), "old_items": items}
+
+
+def _refuse_constant(word: str) -> None:
+    raise ValueError(f"it holds {word}")
+
+
+def import_baseline(data: bytes, name: str) -> StudiedBaseline:
+    remedy = "Write it again with `spc baseline export`."
+    try:
+        document = json.loads(data, parse_constant=_refuse_constant)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not a baseline's JSON ({error}). {remedy}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f"{name} is not an exported baseline. {remedy}")
+    if (version := document.get("format_version")) != FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format {version}, and this program reads {FORMAT_VERSION}. Upgrade spc."
+        )
+    try:
+        items = document["old_items"]
+        baseline = StudiedBaseline.from_document(
+            document, None if items is None else np.array(items, dtype=float)
+        )
+        # What can't be shown must not be stored: a version is for ever.
+        json.dumps(baseline.to_json(), allow_nan=False)
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).splitlines()[0].rstrip(".")
+        raise InputError(f"{name} is damaged: {cause}. {remedy}") from None
+    return baseline

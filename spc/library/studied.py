@@ -1,0 +1,214 @@
+"""A baseline with its provenance: how its old sample was read, and what the study found."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from spc.errors import InputError
+from spc.library.batch import Batch, without_unloggable
+from spc.library.judging import Earlier, Findings, Rules, judge, records
+from spc.library.records import Record, lot_json
+from spc.readers.measurements import Measurements, Specification
+from spc.readers.options import ReadOptions
+from spc.stats.baseline import BaselineModel
+from spc.stats.lots import Floats, Lots
+from spc.stats.phase_one import score_old_sample
+from spc.stats.study import StudyOptions, study
+
+
+class Provenance(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    sources: list[str] = []
+    reading: ReadOptions = ReadOptions()
+    other_columns: dict[str, str] = {}
+    left_out: list[dict[str, Any]] = []
+    units: dict[str, str] = {}
+    specifications: dict[str, Specification] = {}
+    removed: list[dict[str, Any]] = []
+    concerns: list[dict[str, str]] = []
+    homogeneity: dict[str, Any] | None = None
+    # Against the version that was active when this one was stored.
+    comparison: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class StudiedBaseline:
+    model: BaselineModel
+    provenance: Provenance
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"{concern['message']} {concern['remedy']}".strip() for concern in self.provenance.concerns]
+
+    def reading_options(self, options: ReadOptions) -> ReadOptions:
+        """How to read new lots: as told, and for exactly this baseline's variables."""
+        return ReadOptions(variables=self.model.variables).over(options)
+
+    def rules(
+        self,
+        window: int,
+        units: Mapping[str, str],
+        specifications: Mapping[str, Specification],
+        file: Measurements | None = None,
+    ) -> Rules:
+        """What is given here wins over the baseline's own, and that over what a new file states."""
+        return Rules(
+            window,
+            {**(file.units if file else {}), **self.provenance.units, **units},
+            {**(file.specifications if file else {}), **self.provenance.specifications, **specifications},
+        )
+
+    def old_records(self) -> list[Record]:
+        """The old sample's own lots, on Phase I limits."""
+        if self.model.old is None:
+            return []
+        scores = score_old_sample(self.model)
+        findings = Findings(scores)
+        findings.add_diagnoses(self.model, self.model.old, scores, units=self.provenance.units)
+        return list(records(findings.columns()))
+
+    def to_json(self) -> dict[str, Any]:
+        """docs/json.md describes this shape."""
+        model = self.model
+        return {
+            "variables": list(model.variables),
+            "centre": model.centre.tolist(),
+            "covariance": model.covariance.tolist(),
+            "df": None if math.isinf(model.df) else int(model.df),
+            "alpha": model.alpha,
+            "known_target": math.isinf(model.centre_items),
+            "log": list(model.log),
+            "lot_variation": model.lot_variation,
+            "items": 0 if model.old is None else len(model.old.values),
+            "lots": [lot_json(record) for record in self.old_records()],
+            "warnings": self.warnings,
+            **self.provenance.model_dump(mode="json", exclude={"reading"}),
+            "reading": self.provenance.reading.model_dump(mode="json", exclude_none=True),
+        }
+
+    def to_document(self) -> dict[str, Any]:
+        """All but the old sample's values, which are stored beside it."""
+        old = self.model.old
+        return {
+            "model": self.model.to_document(),
+            "old_lots": None if old is None else {"names": list(old.names), "sizes": old.sizes.tolist()},
+            "provenance": self.provenance.model_dump(mode="json", exclude_defaults=True),
+        }
+
+    @classmethod
+    def from_document(cls, document: Mapping[str, Any], old_values: Floats | None) -> "StudiedBaseline":
+        old = None
+        if old_values is not None:
+            variables, listed = tuple(document["model"]["variables"]), document["old_lots"]
+            sizes = np.array(listed["sizes"], dtype=np.int64)
+            if len(sizes) != len(listed["names"]) or (sizes < 1).any() or not np.isfinite(old_values).all():
+                raise ValueError("its old sample is damaged")
+            values = old_values.reshape(int(sizes.sum()), len(variables))
+            old = Lots(variables, [str(name) for name in listed["names"]], sizes, values)
+        return cls(
+            BaselineModel.from_document(document["model"], old),
+            Provenance.model_validate(document["provenance"]),
+        )
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """A name used again gets a count, so that each old lot can be named in `exclude`."""
+    taken: dict[str, None] = {}
+    for name in names:
+        candidate, count = name, 1
+        while candidate in taken:
+            count += 1
+            candidate = f"{name} ({count})"
+        taken[candidate] = None
+    return list(taken)
+
+
+def _old_lots(files: Sequence[Measurements]) -> Lots:
+    for file in files:
+        if not len(file.values):
+            first = file.left_out[0]
+            raise InputError(
+                f"{file.source} has no usable item: all {len(file.left_out)} were left out, the first in row "
+                f"{first.row} ({first.reason}). Mend the file, or choose other columns with --variables."
+            )
+    lots = Lots.join([Batch.of(file).lots for file in files])
+    if len(files) == 1:
+        return lots
+    named = any(file.named for file in files)
+    names = distinct_names(lots.names) if named else [str(number + 1) for number in range(len(lots))]
+    return Lots(lots.variables, names, lots.sizes, lots.values)
+
+
+def study_lots(old: Lots, options: StudyOptions, provenance: Provenance) -> StudiedBaseline:
+    found = study(old, options)
+    findings = {
+        "removed": list(found.removed),
+        "concerns": [asdict(concern) for concern in found.concerns],
+        "homogeneity": found.homogeneity,
+    }
+    return StudiedBaseline(found.model, provenance.model_copy(update=findings))
+
+
+def study_files(files: Sequence[Measurements], options: StudyOptions) -> StudiedBaseline:
+    """All files have the first one's variables, in its order."""
+    first = files[0]
+    provenance = Provenance(
+        sources=[file.source for file in files],
+        reading=first.settled,
+        other_columns=first.other_columns,
+        left_out=[{"source": file.source, **asdict(item)} for file in files for item in file.left_out],
+        units=first.units,
+        specifications=first.specifications,
+    )
+    return study_lots(_old_lots(files), options, provenance)
+
+
+def annotated(
+    baseline: StudiedBaseline, units: Mapping[str, str], specifications: Mapping[str, Specification]
+) -> StudiedBaseline:
+    """With units and specification limits that a person gave, over those that its files stated."""
+    variables, known = baseline.model.variables, baseline.provenance
+    for name in (*units, *specifications):
+        if name not in variables:
+            raise InputError(
+                f"{name!r} is no variable, so it can't have a unit or limits. Choose from {', '.join(variables)}."
+            )
+    update = {"units": {**known.units, **units}, "specifications": {**known.specifications, **specifications}}
+    return StudiedBaseline(baseline.model, known.model_copy(update=update))
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """One look at files, with no database."""
+
+    baseline: StudiedBaseline
+    rules: Rules
+    new: Measurements | None
+    batch: Batch | None
+    records: list[Record]
+
+    @classmethod
+    def of(cls, baseline: StudiedBaseline, new: Measurements | None, window: int) -> "Analysis":
+        rules = baseline.rules(window, {}, {}, new)
+        if new is None:
+            return cls(baseline, rules, None, None, [])
+        new = without_unloggable(new, baseline.model.log)
+        if not len(new.values):
+            return cls(baseline, rules, new, None, [])
+        batch = Batch.of(new)
+        return cls(baseline, rules, new, batch, list(records(judge(baseline.model, batch, rules, Earlier()))))
+
+    def to_json(self) -> dict[str, Any]:
+        left_out: dict[str, list[dict[str, Any]]] = {}
+        for item in self.new.left_out if self.new else ():
+            left_out.setdefault(item.lot, []).append(
+                {"row": item.row, "reason": item.reason, "cells": item.cells}
+            )
+        lots = [{**lot_json(record), "left_out": left_out.pop(record["name"], [])} for record in self.records]
+        unscored = [{"lot": name, "left_out": items} for name, items in left_out.items()]
+        return {"baseline": self.baseline.to_json(), "lots": lots, "unscored": unscored}

@@ -1,0 +1,230 @@
+"""Use cases of the baseline store."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from spc.errors import InputError, NotFoundError
+from spc.library.judging import Rules
+from spc.library.records import unpack
+from spc.library.studied import Provenance, StudiedBaseline, distinct_names, study_lots
+from spc.readers.measurements import Measurements, Specification
+from spc.service.site import Site, record_change, require_process
+from spc.settings.values import check_process_name
+from spc.stats.comparison import compare
+from spc.stats.lots import Lots
+from spc.stats.study import StudyOptions
+from spc.store import lots as lot_store
+from spc.store import processes
+from spc.store.database import Transaction
+from spc.store.rows import Row
+
+_LARGEST_VERSION = 2**31 - 1
+
+
+class NoBaselineError(NotFoundError):
+    """The process has no baseline yet, so its lots must wait."""
+
+
+@dataclass(frozen=True, eq=False)
+class Version:
+    process: str
+    number: int
+    created_at: datetime
+    created_by: str
+    reason: str
+    baseline: StudiedBaseline
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.baseline.model.variables
+
+
+def load_version(site: Site, transaction: Transaction, process: Row, number: int | None = None) -> Version:
+    """The active version, unless another is named."""
+    name = process["name"]
+    if number is None and (number := process["active_version"]) is None:
+        raise NoBaselineError(f"{name} has no baseline yet. Make one with `spc baseline create {name} FILE`.")
+    if (key := ("baseline", process["id"], number)) not in site.cache:
+        row = (
+            processes.baseline(transaction, process["id"], number) if 0 < number <= _LARGEST_VERSION else None
+        )
+        if row is None:
+            raise NotFoundError(
+                f"{name} has no baseline version {number}. `spc baseline list {name}` shows those it has."
+            )
+        baseline = StudiedBaseline.from_document(
+            row["document"], row["old_items"] and unpack(row["old_items"])
+        )
+        site.cache[key] = Version(name, number, row["created_at"], row["created_by"], row["reason"], baseline)
+    version: Version = site.cache[key]
+    return version
+
+
+def get_version(site: Site, process: str, number: int | None = None) -> Version:
+    with site.database.read() as transaction:
+        return load_version(site, transaction, require_process(transaction, process), number)
+
+
+def rules_for(site: Site, version: Version, file: Measurements | None = None) -> Rules:
+    """The window, units and specification limits that apply to the process's lots now."""
+    settings = site.settings.process(version.process)
+    limits = {name: Specification(**given.model_dump()) for name, given in settings.specifications.items()}
+    return version.baseline.rules(settings.window, settings.units, limits, file)
+
+
+def _activate(
+    site: Site, transaction: Transaction, process: Row, number: int, actor: str, reason: str
+) -> None:
+    processes.change(transaction, process["id"], active_version=number, activated_at=site.now())
+    change: dict[str, Any] = {"before": {"version": process["active_version"]}, "after": {"version": number}}
+    record_change(
+        site,
+        transaction,
+        actor,
+        "baseline activated",
+        f"version {number}",
+        process=process["name"],
+        reason=reason,
+        **change,
+    )
+
+
+def compared_with_active(site: Site, process: str, baseline: StudiedBaseline) -> StudiedBaseline:
+    try:
+        active = get_version(site, process)
+    except NotFoundError:
+        comparison = None
+    else:
+        comparison = {**compare(baseline.model, active.baseline.model), "version": active.number}
+    return StudiedBaseline(baseline.model, baseline.provenance.model_copy(update={"comparison": comparison}))
+
+
+def store_baseline(
+    site: Site, process: str, baseline: StudiedBaseline, actor: str, reason: str = ""
+) -> Version:
+    """Store a new version and make it active."""
+    baseline = compared_with_active(site, check_process_name(process), baseline)
+    old, now = baseline.model.old, site.now()
+    values = {
+        "created_at": now,
+        "created_by": actor,
+        "reason": reason,
+        "document": baseline.to_document(),
+        "old_items": None if old is None else old.values.astype("<f8").tobytes(),
+    }
+    with site.database.write() as transaction:
+        row = processes.ensure(transaction, process, now)
+        number = processes.add_baseline(transaction, row["id"], values)
+        made_from = baseline.provenance.model_dump(include={"sources", "removed"}) | {
+            "alpha": baseline.model.alpha
+        }
+        record_change(
+            site,
+            transaction,
+            actor,
+            "baseline created",
+            f"version {number}",
+            process=process,
+            reason=reason,
+            after=made_from,
+        )
+        _activate(site, transaction, row, number, actor, reason)
+    return Version(process, number, now, actor, reason, baseline)
+
+
+def activate_baseline(site: Site, process: str, number: int, actor: str, reason: str = "") -> None:
+    with site.database.write() as transaction:
+        row = require_process(transaction, process, lock=True)
+        load_version(site, transaction, row, number)
+        if row["active_version"] != number:
+            _activate(site, transaction, row, number, actor, reason)
+
+
+def list_baselines(site: Site, process: str | None = None) -> list[dict[str, Any]]:
+    with site.database.read() as transaction:
+        chosen = [require_process(transaction, process)] if process else processes.every(transaction)
+        return [
+            {
+                "process": owner["name"],
+                "version": row["version"],
+                "active": row["version"] == owner["active_version"],
+                "created_at": row["created_at"].isoformat(),
+                "created_by": row["created_by"],
+                "reason": row["reason"],
+                "variables": row["document"]["model"]["variables"],
+                "alpha": row["document"]["model"]["alpha"],
+                "items": sum((row["document"]["old_lots"] or {}).get("sizes", ())),
+            }
+            for owner in chosen
+            for row in processes.baseline_versions(transaction, owner["id"])
+        ]
+
+
+def version_json(site: Site, version: Version, *, budget: bool = False) -> dict[str, Any]:
+    document = {
+        "process": version.process,
+        "version": version.number,
+        "created_at": version.created_at.isoformat(),
+        "created_by": version.created_by,
+        "reason": version.reason,
+        **version.baseline.to_json(),
+    }
+    if budget:
+        from spc.stats.budget import alarm_budget
+
+        settings = site.settings.process(version.process)
+        document["budget"] = alarm_budget(
+            version.baseline.model, alerts_off=settings.alerts_off, window=settings.window
+        )
+    return document
+
+
+def lot_number(transaction: Transaction, process: Row, name: str) -> int:
+    if (number := lot_store.latest_named(transaction, process["id"], name)) is None:
+        raise NotFoundError(
+            f"{process['name']} has no lot {name!r}. `spc results {process['name']}` lists its lots."
+        )
+    return number
+
+
+def study_stored_lots(
+    site: Site,
+    process: str,
+    first: str | None,
+    last: str | None,
+    options: StudyOptions,
+    variables: tuple[str, ...] | None = None,
+) -> StudiedBaseline:
+    """A baseline from a range of stored lots, named by its ends. It is not stored yet."""
+    with site.database.read() as transaction:
+        row = require_process(transaction, process)
+        active = load_version(site, transaction, row)
+        start = lot_number(transaction, row, first) if first else 1
+        end = lot_number(transaction, row, last) if last else row["lot_count"]
+        stored = lot_store.between(
+            transaction, row["id"], start, end, ("name", "size", "baseline_version", "item_values")
+        )
+        if not stored:
+            raise InputError(f"{process} has no lots in that range. Name the earlier lot first.")
+        variables = variables or active.variables
+        values = []
+        for lot in stored:
+            kept = load_version(site, transaction, row, lot["baseline_version"]).variables
+            if missing := [name for name in variables if name not in kept]:
+                raise InputError(
+                    f"Lot {lot['name']} was stored without {', '.join(missing)}. Choose from {', '.join(kept)}, or another range."
+                )
+            values.append(unpack(lot["item_values"], len(kept))[:, [kept.index(name) for name in variables]])
+    names = distinct_names([lot["name"] for lot in stored])
+    old = Lots(variables, names, np.array([lot["size"] for lot in stored]), np.concatenate(values))
+    known = active.baseline.provenance
+    provenance = Provenance(
+        sources=[f"stored lots {names[0]} to {names[-1]}"],
+        reading=known.reading,
+        units={name: unit for name, unit in known.units.items() if name in variables},
+        specifications={name: limits for name, limits in known.specifications.items() if name in variables},
+    )
+    return study_lots(old, options, provenance)

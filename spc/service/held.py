@@ -1,0 +1,130 @@
+"""Lots that came again with other values: holding them, and deciding on them."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Literal
+
+from spc.alerts import wording
+from spc.errors import InputError, NotFoundError
+from spc.library.batch import Batch
+from spc.library.records import unpack
+from spc.service.baselines import load_version, rules_for
+from spc.service.ledger import Ledger
+from spc.service.repeats import fingerprint
+from spc.service.site import Site, record_change, require_process
+from spc.store import alerts, processes
+from spc.store import lots as lot_store
+
+Decision = Literal["replace", "new", "discard"]
+BY_SETTING = "the on_conflict setting"
+
+
+def hold(ledger: Ledger, lot: Batch, number: int) -> Literal["held", "discarded"]:
+    """Keep a batch of one lot that conflicts with the stored lot `number`. It alerts once."""
+    transaction, process_id = ledger.transaction, ledger.process["id"]
+    mark = fingerprint(number, sorted(lot.lots.values.tolist()))
+    if (known := lot_store.held_with_fingerprint(transaction, process_id, mark)) is None:
+        values = {"process_id": process_id, "lot_number": number, "fingerprint": mark, "source": lot.source}
+        held_id = lot_store.add_held(
+            transaction, {**values, "received_at": ledger.now, "items": lot.to_document()}
+        )
+    elif known["decision"] in (None, "discard"):
+        return "discarded" if known["decision"] else "held"
+    else:
+        # Accepted once, but replaced since.
+        held_id = known["id"]
+        lot_store.change_held(transaction, held_id, decision=None, decided_at=None, decided_by=None)
+    ledger.alert([wording.held_lot(lot.lots.names[0], lot.source, number, held_id)])
+    return "held"
+
+
+def list_held(site: Site, process: str | None = None) -> list[dict[str, Any]]:
+    """Each with the stored values that it conflicts with."""
+    found = []
+    with site.database.read() as transaction:
+        for owner in [require_process(transaction, process)] if process else processes.every(transaction):
+            for row in lot_store.waiting(transaction, owner["id"]):
+                [stored] = lot_store.numbered(transaction, owner["id"], [row["lot_number"]])
+                kept = load_version(site, transaction, owner, stored["baseline_version"]).variables
+                found.append(
+                    {
+                        "id": row["id"],
+                        "process": owner["name"],
+                        "lot": stored["name"],
+                        "number": row["lot_number"],
+                        "received_at": row["received_at"].isoformat(),
+                        "source": row["source"],
+                        "variables": row["items"]["variables"],
+                        "values": row["items"]["values"],
+                        "stored": {
+                            "source": stored["source"],
+                            "variables": list(kept),
+                            "values": unpack(stored["item_values"], len(kept)).tolist(),
+                        },
+                    }
+                )
+    return found
+
+
+def _for_baseline(lot: Batch, variables: tuple[str, ...]) -> Batch:
+    if missing := [name for name in variables if name not in lot.lots.variables]:
+        raise InputError(
+            f"This lot was held before the baseline had {', '.join(missing)}. Discard it, and ingest {lot.source} again."
+        )
+    values = lot.lots.values[:, [lot.lots.variables.index(name) for name in variables]]
+    return replace(lot, lots=replace(lot.lots, variables=variables, values=values))
+
+
+def settle_held(
+    site: Site, process: str, held_id: int, decision: Decision, actor: str, reason: str = ""
+) -> int:
+    """Decide on a held lot. Gives the number of the lot that now stands."""
+    with site.database.write() as transaction:
+        owner = require_process(transaction, process, lock=True)
+        row = lot_store.held(transaction, owner["id"], held_id) if 0 < held_id < 2**31 else None
+        if row is None or row["decision"]:
+            raise NotFoundError(
+                f"{process} has no held lot {held_id} waiting. `spc held list` shows those that are."
+            )
+        version = load_version(site, transaction, owner)
+        ledger = Ledger(site, transaction, owner, version, rules_for(site, version), actor)
+        lot, number = Batch.from_document(row["items"]), row["lot_number"]
+        [stored] = lot_store.numbered(transaction, owner["id"], [number])
+        if decision == "replace":
+            ledger.rewrite(_for_baseline(lot, version.variables), number, ["replaced"], reason)
+        elif decision == "new":
+            key, number = stored["key"], ledger.lot_count + 1
+            latest = lot_store.with_keys(transaction, owner["id"], [key])[key][-1]
+            lot = _for_baseline(lot, version.variables).renamed(
+                [key if key == stored["name"] else str(number)]
+            )
+            ledger.append(lot, [key], [latest["occurrence"] + 1])
+        lot_store.change_held(
+            transaction, held_id, decision=decision, decided_at=ledger.now, decided_by=actor
+        )
+        alerts.clear(transaction, owner["id"], wording.held_condition(held_id), ledger.now)
+        after = {"decision": decision, "source": row["source"]}
+        record_change(
+            site,
+            transaction,
+            actor,
+            "held lot settled",
+            f"lot {stored['name']}",
+            process=process,
+            reason=reason,
+            after=after,
+        )
+    return int(number)
+
+
+def settle_by_setting(site: Site, process: str) -> None:
+    """A setting of `replace` or `new` also answers for the lots held before it was made."""
+    if (decision := site.settings.process(process).on_conflict) == "hold":
+        return
+    with site.database.read() as transaction:
+        owner = processes.find(transaction, process)
+        waiting = lot_store.waiting(transaction, owner["id"]) if owner else []
+    for row in waiting:
+        # One that can't be settled stays held, for a person.
+        with suppress(InputError):
+            settle_held(site, process, row["id"], decision, BY_SETTING)

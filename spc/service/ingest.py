@@ -1,0 +1,230 @@
+"""The one way in for lots, whether they come from an inbox, a query, HTTP or a command."""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spc.alerts import wording
+from spc.errors import SpcError
+from spc.library.batch import Batch, without_unloggable
+from spc.library.records import BREACH
+from spc.readers.measurements import LeftOut, Measurements
+from spc.readers.options import ReadOptions
+from spc.readers.reading import read_bytes, read_file
+from spc.service import repeats
+from spc.service.baselines import Version, get_version, load_version, rules_for
+from spc.service.held import BY_SETTING, hold
+from spc.service.ledger import Ledger
+from spc.service.site import Site, require_process
+from spc.service.tail_tables import prepare_limits
+from spc.store import bookkeeping
+from spc.store import lots as lot_store
+from spc.store.rows import Row
+
+# A back-fill is stored in pieces, so that other writers get their turn. Replaying a piece is harmless.
+LOTS_PER_TRANSACTION = 20_000
+NO_OPTIONS = ReadOptions()
+
+
+class Arrival(NamedTuple):
+    """What became of a lot: new, unchanged, extended, replaced, held or discarded."""
+
+    status: str
+    # The stored lot that it is, or that it conflicts with.
+    number: int
+    occurrence: int
+    # What was found, if it was judged now.
+    flags: int = 0
+
+
+@dataclass
+class Receipt:
+    process: str
+    source: str
+    arrivals: list[Arrival] = field(default_factory=list)
+    left_out: Sequence[LeftOut] = ()
+    alerts: list[wording.Alert] = field(default_factory=list)
+
+    @property
+    def counts(self) -> Counter[str]:
+        return Counter(arrival.status for arrival in self.arrivals)
+
+    def __str__(self) -> str:
+        parts = [f"{wording.counted(count, 'lot')} {status}" for status, count in self.counts.items()]
+        if breaches := sum(bool(arrival.flags & int(BREACH)) for arrival in self.arrivals):
+            parts.append(f"{breaches:,} in breach")
+        if self.left_out:
+            parts.append(f"{wording.counted(len(self.left_out), 'item')} left out")
+        return ", ".join(parts)
+
+
+class Bookmark(NamedTuple):
+    """How far a source has been read. It is stored in the transaction that stores the lots."""
+
+    source: str
+    key: str
+    value: Any
+
+
+def _recognise(ledger: Ledger, batch: Batch, index: int, stored: Sequence[Row]) -> Arrival:
+    policy = ledger.site.settings.process(ledger.process["name"]).on_conflict
+    relations = [
+        "other"
+        if policy == "new" and repeats.measured_apart(row, batch, index)
+        else repeats.relate(row, batch, index, ledger.variables_of)
+        for row in stored
+    ]
+    for relation, status in (("same", "unchanged"), ("more", "extended")):
+        for row, found in reversed(list(zip(stored, relations, strict=True))):
+            if found == relation:
+                return Arrival(status, row["number"], row["occurrence"])
+    status = {"hold": "held", "replace": "replaced", "new": "new"}[policy]
+    return Arrival(status, stored[-1]["number"], stored[-1]["occurrence"] + (status == "new"))
+
+
+def _rewrite_changed(ledger: Ledger, batch: Batch, arrivals: dict[int, Arrival]) -> None:
+    changed = sorted(
+        (arrival.number, index)
+        for index, arrival in arrivals.items()
+        if arrival.status in ("extended", "replaced")
+    )
+    # Neighbours are judged together.
+    for _, neighbours in itertools.groupby(enumerate(changed), key=lambda entry: entry[1][0] - entry[0]):
+        indices = [index for _, (_, index) in neighbours]
+        changes = [arrivals[index].status for index in indices]
+        found = ledger.rewrite(batch.take(indices), arrivals[indices[0]].number, changes, BY_SETTING)
+        for index, flags in zip(indices, found, strict=True):
+            arrivals[index] = arrivals[index]._replace(flags=flags)
+
+
+def _store(ledger: Ledger, batch: Batch, keys: Sequence[str], named: bool) -> list[Arrival]:
+    known = lot_store.with_keys(ledger.transaction, ledger.process["id"], keys)
+    arrivals = {
+        index: _recognise(ledger, batch, index, known[key]) for index, key in enumerate(keys) if key in known
+    }
+    _rewrite_changed(ledger, batch, arrivals)
+    for index, arrival in arrivals.items():
+        if arrival.status == "held":
+            lot = batch.take([index]) if named else batch.take([index]).renamed([str(arrival.number)])
+            arrivals[index] = arrival._replace(status=hold(ledger, lot, arrival.number))
+    if new := [
+        index for index in range(len(keys)) if index not in arrivals or arrivals[index].status == "new"
+    ]:
+        numbers = range(ledger.lot_count + 1, ledger.lot_count + 1 + len(new))
+        occurrences = [arrivals[index].occurrence if index in arrivals else 1 for index in new]
+        fresh = batch.take(new) if named else batch.take(new).renamed([str(number) for number in numbers])
+        found = ledger.append(fresh, [keys[index] for index in new], occurrences)
+        arrivals.update(
+            zip(new, map(Arrival, itertools.repeat("new"), numbers, occurrences, found), strict=True)
+        )
+    return [arrivals[index] for index in range(len(keys))]
+
+
+def _keep_left_out(
+    ledger: Ledger, measurements: Measurements, arrivals: Mapping[str, Arrival], key_of: Callable[[str], str]
+) -> None:
+    seen: Counter[str] = Counter()
+    rows = []
+    for item in measurements.left_out:
+        arrival = arrivals.get(item.lot)
+        likeness = repeats.fingerprint(
+            key_of(item.lot), arrival.occurrence if arrival else 1, sorted(item.cells.items())
+        )
+        seen[likeness] += 1
+        rows.append(
+            {
+                "lot_number": arrival.number
+                if arrival and arrival.status not in ("held", "discarded")
+                else None,
+                "lot": item.lot if measurements.named or not arrival else str(arrival.number),
+                "fingerprint": f"{likeness}:{seen[likeness]}",
+                "received_at": ledger.now,
+                "source": measurements.source,
+                "row": int(item.row),
+                "reason": item.reason,
+                "cells": item.cells,
+            }
+        )
+    if new := lot_store.add_left_out(ledger.transaction, ledger.process["id"], rows):
+        ledger.alert([wording.items_left_out(measurements.source, new)])
+
+
+def ingest(
+    site: Site,
+    version: Version,
+    measurements: Measurements,
+    actor: str,
+    *,
+    bookmark: Bookmark | None = None,
+    origin: str | None = None,
+    on_progress: Callable[[int, int], None] | None = None,
+) -> Receipt:
+    """Score and store lots that were read for `version`. Doing it twice changes nothing.
+
+    `origin` is for a source that itself knows which of its unnamed rows are new.
+    """
+    model = version.baseline.model
+    measurements = without_unloggable(measurements, model.log)
+    batch = Batch.of(measurements)
+    receipt = Receipt(version.process, measurements.source, left_out=measurements.left_out)
+    prepare_limits(site, model, batch.lots)
+
+    def key_of(name: str) -> str:
+        return name if measurements.named else repeats.unnamed_key(origin or "", name)
+
+    for start in range(0, max(len(batch), 1), LOTS_PER_TRANSACTION):
+        end = min(start + LOTS_PER_TRANSACTION, len(batch))
+        with site.database.write() as transaction:
+            process = require_process(transaction, version.process, lock=True)
+            active = load_version(site, transaction, process)
+            if (active.variables, active.baseline.model.log) != (version.variables, model.log):
+                raise SpcError(
+                    f"The baseline of {version.process} changed while {batch.source} was being read. Send it again."
+                )
+            ledger = Ledger(site, transaction, process, active, rules_for(site, active, measurements), actor)
+            if not measurements.named and origin is None:
+                origin = repeats.origin_of(transaction, process, batch, ledger.variables_of)
+            if end:
+                piece = batch.take(np.arange(start, end))
+                receipt.arrivals += _store(
+                    ledger, piece, [key_of(name) for name in piece.lots.names], measurements.named
+                )
+            if end == len(batch) and measurements.left_out:
+                _keep_left_out(
+                    ledger, measurements, dict(zip(batch.lots.names, receipt.arrivals, strict=True)), key_of
+                )
+            if end == len(batch) and bookmark:
+                bookkeeping.set_progress(transaction, *bookmark)
+        receipt.alerts += ledger.raised
+        if on_progress:
+            on_progress(end, len(batch))
+    return receipt
+
+
+def how_to_read(site: Site, version: Version, options: ReadOptions = NO_OPTIONS) -> dict[str, Any]:
+    """The readers' arguments for this process: flags, then its settings, then what its old sample settled."""
+    return {
+        "options": version.baseline.reading_options(options.over(site.settings.process(version.process))),
+        "remembered": version.baseline.provenance.reading,
+        "zone": site.settings.timezone,
+    }
+
+
+def ingest_file(
+    site: Site, process: str, path: Path, actor: str, options: ReadOptions = NO_OPTIONS, **how: Any
+) -> Receipt:
+    version = get_version(site, process)
+    return ingest(site, version, read_file(path, **how_to_read(site, version, options)), actor, **how)
+
+
+def ingest_bytes(
+    site: Site, process: str, data: bytes, name: str, actor: str, options: ReadOptions = NO_OPTIONS
+) -> Receipt:
+    """Unnamed lots are told apart by `name` and row."""
+    version = get_version(site, process)
+    return ingest(site, version, read_bytes(data, name, **how_to_read(site, version, options)), actor)

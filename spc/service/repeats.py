@@ -1,0 +1,103 @@
+"""Recognise a lot that comes again."""
+
+import hashlib
+import itertools
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+import numpy as np
+
+from spc.library.batch import Batch
+from spc.library.records import unpack
+from spc.stats.lots import Floats
+from spc.store import bookkeeping
+from spc.store import lots as lot_store
+from spc.store.database import Transaction
+from spc.store.rows import Row
+
+Relation = Literal["same", "more", "other"]
+# The variables of a baseline version, in the order in which it stored its lots.
+VariablesOf = Callable[[int], tuple[str, ...]]
+
+_LOTS_COMPARED = 50
+
+
+def fingerprint(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+def relate_values(stored: Floats, arrived: Floats) -> Relation:
+    """How the items that arrived stand to those stored, in whatever order they are written."""
+    # The first items alone are an earlier copy of a file that has grown since.
+    if np.array_equal(stored[: len(arrived)], arrived):
+        return "same"
+    if len(arrived) >= len(stored) and not Counter(map(tuple, stored.tolist())) - Counter(
+        map(tuple, arrived.tolist())
+    ):
+        return "more" if len(arrived) > len(stored) else "same"
+    return "other"
+
+
+def relate(stored: Row, batch: Batch, index: int, variables_of: VariablesOf) -> Relation:
+    kept, variables = variables_of(stored["baseline_version"]), batch.lots.variables
+    before, arrived = unpack(stored["item_values"], len(kept)), batch.lots.items(index)
+    if kept != variables:
+        if not (common := [name for name in kept if name in variables]):
+            return "other"
+        before = before[:, [kept.index(name) for name in common]]
+        arrived = arrived[:, [variables.index(name) for name in common]]
+    return relate_values(before, arrived)
+
+
+def measured_apart(stored: Row, batch: Batch, index: int) -> bool:
+    """Whether both carry times and share none: then equal readings are a coincidence."""
+    if batch.times is None or stored["item_times"] is None:
+        return False
+    times = batch.times[batch.lots.item_positions([index])]
+    return not np.isin(times, np.frombuffer(stored["item_times"], dtype="<i8")).any()
+
+
+def unnamed_key(origin: str, ordinal: str) -> str:
+    # No lot's name can hold a control character, so these never meet a named lot's key.
+    return f"\x1f{origin}:{ordinal}"
+
+
+def _agreement(
+    transaction: Transaction, process: Row, batch: Batch, origin: str, variables_of: VariablesOf
+) -> Sequence[bool]:
+    """For those of the first lots that are stored under `origin`: whether they are the ones that arrived."""
+    keys = [unnamed_key(origin, name) for name in batch.lots.names[:_LOTS_COMPARED]]
+    stored = lot_store.with_keys(transaction, process["id"], keys)
+    return [
+        any(
+            relate(row, batch, index, variables_of) != "other" and not measured_apart(row, batch, index)
+            for row in stored[key]
+        )
+        for index, key in enumerate(keys)
+        if key in stored
+    ]
+
+
+def origin_of(transaction: Transaction, process: Row, batch: Batch, variables_of: VariablesOf) -> str:
+    """Which file unnamed lots belong to, as they are told apart by source and row.
+
+    A gauge may write every export under one name. It is the same file again, grown or corrected, if at
+    least half of the rows that both have agree. Otherwise it is another file.
+    """
+    note = (process["name"], f"origin:{batch.source}")
+    latest = bookkeeping.progress_of(transaction, *note)
+    if (
+        latest
+        and (agree := _agreement(transaction, process, batch, latest, variables_of))
+        and 2 * sum(agree) >= len(agree)
+    ):
+        return str(latest)
+    first_item = (batch.lots.values[:1].tolist(), None if batch.times is None else batch.times[:1].tolist())
+    for attempt in itertools.count():
+        origin = fingerprint(batch.source, first_item, attempt)[:16]
+        agree = _agreement(transaction, process, batch, origin, variables_of)
+        if 2 * sum(agree) >= len(agree):
+            break
+    bookkeeping.set_progress(transaction, *note, origin)
+    return origin

@@ -1,0 +1,63 @@
+"""A site: its settings, its database and its clock. Every use case takes one."""
+
+import difflib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+from spc.errors import NotFoundError
+from spc.settings import Settings
+from spc.store import bookkeeping, processes
+from spc.store.database import Database, Transaction
+from spc.store.migrate import migrate
+from spc.store.rows import Row
+
+
+@dataclass(eq=False)
+class Site:
+    settings: Settings
+    database: Database
+    now: Callable[[], datetime] = lambda: datetime.now(UTC)
+    # What never changes once stored, and so is loaded once.
+    cache: dict[Any, Any] = field(default_factory=dict)
+
+
+@contextmanager
+def open_site(settings: Settings) -> Iterator[Site]:
+    database = Database(settings.database_url.get_secret_value())
+    try:
+        migrate(database)
+        yield Site(settings, database)
+    finally:
+        database.close()
+
+
+def require_process(transaction: Transaction, name: str, *, lock: bool = False) -> Row:
+    if name.isprintable() and (process := processes.find(transaction, name, lock=lock)):
+        return process
+    near = difflib.get_close_matches(name, [row["name"] for row in processes.every(transaction)], n=1)
+    remedy = (
+        f"Did you mean {near[0]!r}?"
+        if near
+        else "A process begins with its baseline: `spc baseline create PROCESS FILE`."
+    )
+    raise NotFoundError(f"There is no process {name!r}. {remedy}")
+
+
+def record_change(
+    site: Site,
+    transaction: Transaction,
+    actor: str,
+    action: str,
+    subject: str,
+    *,
+    process: str | None = None,
+    reason: str = "",
+    before: Any = None,
+    after: Any = None,
+) -> None:
+    """Write to the audit trail, in the transaction that makes the change."""
+    entry = {"actor": actor, "action": action, "subject": subject, "process": process, "reason": reason}
+    bookkeeping.add_audit(transaction, {**entry, "at": site.now(), "before": before, "after": after})

@@ -1,0 +1,56 @@
+"""Processes and their baselines."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import func, select, update
+
+from spc.store.database import Transaction
+from spc.store.rows import Row, all_rows, first_row, upsert
+from spc.store.tables import baselines, processes
+
+
+def find(transaction: Transaction, name: str, *, lock: bool = False) -> Row | None:
+    """With `lock`, other writers to this process wait until the transaction ends."""
+    query = select(processes).where(processes.c.name == name)
+    return first_row(transaction, query.with_for_update(key_share=True) if lock else query)
+
+
+def ensure(transaction: Transaction, name: str, now: datetime) -> Row:
+    """The process, locked, and created if it is new."""
+    if (process := find(transaction, name, lock=True)) is None:
+        new = upsert(transaction, processes).values(name=name, created_at=now, lot_count=0)
+        transaction.execute(new.on_conflict_do_nothing())
+        process = find(transaction, name, lock=True)
+    assert process is not None
+    return process
+
+
+def every(transaction: Transaction) -> list[Row]:
+    return all_rows(transaction, select(processes).order_by(processes.c.name))
+
+
+def change(transaction: Transaction, process_id: int, **values: Any) -> None:
+    transaction.execute(update(processes).where(processes.c.id == process_id).values(values))
+
+
+def add_baseline(transaction: Transaction, process_id: int, values: Mapping[str, Any]) -> int:
+    latest = transaction.scalar(
+        select(func.max(baselines.c.version)).where(baselines.c.process_id == process_id)
+    )
+    version: int = (latest or 0) + 1
+    transaction.execute(baselines.insert().values(process_id=process_id, version=version, **values))
+    return version
+
+
+def baseline(transaction: Transaction, process_id: int, version: int) -> Row | None:
+    query = select(baselines).where(baselines.c.process_id == process_id, baselines.c.version == version)
+    return first_row(transaction, query)
+
+
+def baseline_versions(transaction: Transaction, process_id: int) -> list[Row]:
+    """Without their old samples, oldest first."""
+    columns = [column for column in baselines.c if column.name != "old_items"]
+    query = select(*columns).where(baselines.c.process_id == process_id)
+    return all_rows(transaction, query.order_by(baselines.c.version))

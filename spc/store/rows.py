@@ -1,0 +1,63 @@
+"""Small helpers that the queries share."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+from sqlalchemy import Executable, Table
+
+from spc.store.database import Transaction
+
+Row = Mapping[str, Any]
+T = TypeVar("T")
+
+# Well under the limit on bound values of both databases.
+_MOST_IN_ONE_LIST = 5000
+
+
+def all_rows(transaction: Transaction, query: Executable) -> list[Row]:
+    result = transaction.execute(query)
+    names = [str(name) for name in result.keys()]  # noqa: SIM118
+    return [dict(zip(names, row, strict=True)) for row in result]
+
+
+def first_row(transaction: Transaction, query: Executable) -> Row | None:
+    return next(iter(all_rows(transaction, query)), None)
+
+
+def in_pieces(values: Sequence[T]) -> Iterator[Sequence[T]]:
+    return (values[start : start + _MOST_IN_ONE_LIST] for start in range(0, len(values), _MOST_IN_ONE_LIST))
+
+
+def upsert(transaction: Transaction, table: Table) -> Any:
+    """An INSERT that offers ON CONFLICT, which both databases spell alike."""
+    if transaction.dialect.name == "sqlite":
+        from sqlalchemy.dialects import sqlite
+
+        return sqlite.insert(table)
+    from sqlalchemy.dialects import postgresql
+
+    return postgresql.insert(table)
+
+
+def insert_columns(transaction: Transaction, table: Table, columns: Mapping[str, Sequence[Any]]) -> None:
+    """Insert many rows, given column by column. Three times faster than a dictionary per row."""
+    dialect = transaction.dialect
+    prepared = []
+    for name, values in columns.items():
+        kind = table.c[name].type
+        convert = (
+            None
+            if kind.python_type in (int, float, str, bytes)
+            else kind.dialect_impl(dialect).bind_processor(dialect)
+        )
+        if convert is not None:
+            # The same object, such as the time of receipt, often fills a column.
+            converted = {id(value): value for value in values}
+            converted = {key: convert(value) for key, value in converted.items()}
+            values = [converted[id(value)] for value in values]
+        prepared.append(values)
+    names = ", ".join(dialect.identifier_preparer.quote(name) for name in columns)
+    marks = ", ".join(["?" if dialect.name == "sqlite" else "%s"] * len(columns))
+    transaction.exec_driver_sql(
+        f"INSERT INTO {table.name} ({names}) VALUES ({marks})", list(zip(*prepared, strict=True))
+    )
