@@ -12,8 +12,8 @@ class ReadOptions(BaseModel):
 
     variables: tuple[str, ...] | None = Field(None, description="The measured columns, separated by commas.")
     lot_column: str | None = Field(None, description="The column that names each item's lot.")
-    lot_size: int | None = Field(None, ge=1, description="With no lot column: every so many rows are a lot.")
-    lot_per_file: bool | None = Field(None, description="With no lot column: the whole file is one lot.")
+    lot_size: int | None = Field(None, ge=1, description="Every so many rows are a lot; 1 for individuals.")
+    lot_per_file: bool | None = Field(None, description="The whole file is one lot, named after the file.")
     time_column: str | None = Field(None, description="The column that holds each item's date and time.")
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="The order of a date's parts.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
@@ -25,6 +25,13 @@ class ReadOptions(BaseModel):
         None, description="In a file of several products: the column naming them."
     )
     product: str | None = Field(None, description="Read only this product, or this part of a Q-DAS file.")
+    characteristic_column: str | None = Field(
+        None, description="With a row for each value: the column naming the variable."
+    )
+    value_column: str | None = Field(None, description="With a row for each value: the column holding it.")
+    item_column: str | None = Field(
+        None, description="With a row for each value: the column naming the item."
+    )
 
     def over(self, other: "ReadOptions") -> "ReadOptions":
         """These options, and the other's wherever these say nothing."""

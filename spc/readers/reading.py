@@ -1,17 +1,36 @@
 """The ways in: a file, its bytes, or a query's rows."""
 
-import io
-from collections.abc import Iterable, Sequence
+import re
+import stat
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
 from spc.errors import InputError
-from spc.readers.measurements import LeftOut, Measurements
+from spc.readers import limits
+from spc.readers.cells import tidy, to_cell
+from spc.readers.delimited import read_delimited
+from spc.readers.documents import is_json, read_json
+from spc.readers.encoding import Text, decode
+from spc.readers.grouping import choose_grouping, product_column
+from spc.readers.interpretation import interpret
+from spc.readers.measurements import Measurements
 from spc.readers.options import ReadOptions
+from spc.readers.qdas import parse_qdas, part_numbers, read_qdas
+from spc.readers.qdas_syntax import is_qdas
+from spc.readers.remarks import set_remarks_aside
+from spc.readers.table import Table, TableBuilder
+from spc.readers.workbook import is_workbook, read_workbook
 
 FIND_OUT = ReadOptions()
+
+_NO_DATA = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".swp", ".lock", "~", ".dfd")
+_SYSTEM_FILES = ("thumbs.db", "desktop.ini")
+_FOREIGN = (
+    (re.compile(rb"%PDF"), "a PDF document"),
+    (re.compile(rb"\x1f\x8b|7z\xbc\xaf|Rar!\x1a"), "a packed archive"),
+    (re.compile(rb"(?:\xef\xbb\xbf)?\s*+<(?:\?xml|!doctype|html|table)", re.IGNORECASE), "HTML or XML"),
+)
 
 
 def read_file(
@@ -21,11 +40,15 @@ def read_file(
     remembered: ReadOptions | None = None,
     zone: str = "UTC",
 ) -> Measurements:
-    try:
-        data = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} can't be read: {error.strerror}.") from error
-    return read_bytes(data, Path(path).name, options, remembered=remembered, zone=zone)
+    """Read a file of any supported format.
+
+    `options` are orders. `remembered` is the old sample's `settled`, and decides only what the file leaves
+    open. `zone` is that of times which state none.
+    """
+    with _about(Path(path).name) as source:
+        # The bytes are let go before the table is interpreted.
+        table = _table(*_load(Path(path)), source, options, remembered or FIND_OUT)
+        return interpret(table, source, options, remembered or FIND_OUT, zone)
 
 
 def read_bytes(
@@ -37,11 +60,10 @@ def read_bytes(
     zone: str = "UTC",
     companion: bytes | None = None,
 ) -> Measurements:
-    try:
-        frame = pd.read_csv(io.BytesIO(data), dtype=str, keep_default_na=False)
-    except ValueError as error:
-        raise InputError(f"{name} is no table: {error}") from error
-    return _measure(frame, name, options.over(remembered or FIND_OUT), 2)
+    """As `read_file`. The content decides the format. `companion` is the .dfd of a .dfx."""
+    with _about(name) as source:
+        table = _table(data, companion, source, options, remembered or FIND_OUT)
+        return interpret(table, source, options, remembered or FIND_OUT, zone)
 
 
 def read_rows(
@@ -53,61 +75,103 @@ def read_rows(
     remembered: ReadOptions | None = None,
     zone: str = "UTC",
 ) -> Measurements:
-    frame = pd.DataFrame([[str(cell) for cell in row] for row in rows], columns=list(columns))
-    return _measure(frame, name, options.over(remembered or FIND_OUT), 1)
+    """As `read_file`, for typed rows from a database. They are numbered from 1."""
+    with _about(name) as source:
+        builder = TableBuilder([to_cell(column) for column in columns], "sql")
+        builder.add_rows((number, [to_cell(value) for value in row]) for number, row in enumerate(rows, 1))
+        return interpret(builder.build(), source, options, remembered or FIND_OUT, zone)
 
 
 def list_products(path: str | Path, options: ReadOptions = FIND_OUT) -> list[str]:
-    if options.product_column is None:
-        return []
-    return list(pd.read_csv(path, dtype=str)[options.product_column].unique())
+    """A Q-DAS file's part numbers, or the values in a table's product column, in order of appearance."""
+    with _about(Path(path).name) as source:
+        data, companion = _load(Path(path))
+        if not is_workbook(data) and (texts := _qdas_texts(_text(data, options), companion, source, options)):
+            return list(dict.fromkeys(part_numbers(parse_qdas(texts)).values()))
+        table = _table(data, companion, source, options, FIND_OUT)
+        lot = choose_grouping(table, options, FIND_OUT, is_long=True).column
+        set_remarks_aside(table, table.find(lot) if lot else None)
+        column = product_column(table, options, FIND_OUT)
+        return [] if column is None else column.distinct()
 
 
 def is_data_file(path: str | Path) -> bool:
+    """False for hidden, lock and unfinished files, and for a .dfd, which is read through its .dfx."""
     name = Path(path).name.lower()
-    return not name.startswith((".", "~")) and not name.endswith((".tmp", ".part", ".dfd"))
+    return not (name.startswith((".", "~")) or name.endswith(_NO_DATA) or name in _SYSTEM_FILES)
 
 
-def _number(text: str) -> float:
+@contextmanager
+def _about(name: str) -> Iterator[str]:
+    """Gives the source's name, fit to store, and puts it before any message."""
+    source = tidy(name)
     try:
-        return float(text)
-    except ValueError:
-        return np.nan
+        yield source
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
-def _measure(frame: pd.DataFrame, name: str, options: ReadOptions, first_row: int) -> Measurements:
-    if frame.empty:
-        raise InputError(f"{name} has no rows of data.")
-    lot = options.lot_column or ("lot" if "lot" in frame else None)
-    variables = options.variables or tuple(
-        c for c in frame if c != lot and frame[c].map(_number).notna().any()
-    )
-    if not variables:
-        raise InputError(f"{name} has no column of numbers.")
-    for column in (*variables, *([lot] if lot else [])):
-        if column not in frame:
-            raise InputError(f"{name} has no column '{column}'.")
-    values = frame[list(variables)].map(_number).to_numpy(float)
-    if lot:
-        lots = frame[lot].to_numpy(object)
-    elif options.lot_per_file:
-        lots = np.full(len(frame), Path(name).stem, object)
+def _load(path: Path) -> tuple[bytes, bytes | None]:
+    """The file's bytes; for either of a Q-DAS pair, those of the .dfx and the .dfd."""
+    data = _bytes_of(path)
+    if path.suffix.lower() == ".dfx" and (description := _sibling(path, ".dfd")):
+        return data, _bytes_of(description)
+    if path.suffix.lower() == ".dfd" and (values := _sibling(path, ".dfx")):
+        return _bytes_of(values), data
+    return data, None
+
+
+def _sibling(path: Path, suffix: str) -> Path | None:
+    spellings = (path.with_suffix(spelling) for spelling in (suffix, suffix.upper(), suffix.title()))
+    return next((sibling for sibling in spellings if sibling.is_file()), None)
+
+
+def _bytes_of(path: Path) -> bytes:
+    try:
+        status = path.stat()
+        limits.check_bytes(status.st_size, limits.MAX_FILE_BYTES)
+        with path.open("rb") as file:
+            # A pipe has no size to check beforehand.
+            return file.read() if stat.S_ISREG(status.st_mode) else file.read(limits.MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(
+            f"there is no such file in {tidy(str(path.parent.absolute()))}. Check the path."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"it can't be read ({error.strerror}). Check the path and its permissions."
+        ) from None
+
+
+def _table(
+    data: bytes, companion: bytes | None, name: str, options: ReadOptions, remembered: ReadOptions
+) -> Table:
+    limits.check_bytes(max(len(data), len(companion or b"")), limits.MAX_FILE_BYTES)
+    if is_workbook(data):
+        return read_workbook(data, options, remembered)
+    text = _text(data, options, remembered)
+    if texts := _qdas_texts(text, companion, name, options):
+        table = read_qdas(texts, options, remembered)
+    elif is_json(text.utf8) or (name.lower().endswith((".json", ".jsonl")) and text.utf8[:1] in (b"[", b"{")):
+        table = read_json(text, options)
     else:
-        lots = (np.arange(len(frame)) // (options.lot_size or 1) + 1).astype(str).astype(object)
-    good = np.isfinite(values).all(axis=1)
-    rows = np.arange(len(frame)) + first_row
-    left_out = tuple(
-        LeftOut(int(rows[i]), lots[i], "a value is not a number", frame.iloc[i].to_dict())
-        for i in np.flatnonzero(~good)
-    )
-    settled = ReadOptions(variables=variables, lot_column=lot).over(options)
-    return Measurements(
-        name,
-        variables,
-        values[good],
-        lots[good],
-        bool(lot or options.lot_per_file),
-        rows[good],
-        settled,
-        left_out=left_out,
-    )
+        table = read_delimited(text, options)
+    table.notes.extend(text.notes)
+    return table
+
+
+def _text(data: bytes, options: ReadOptions, remembered: ReadOptions = FIND_OUT) -> Text:
+    for signature, kind in _FOREIGN:
+        if signature.match(data):
+            raise InputError(
+                f"it is {kind}, whatever its name says. Save it as CSV, Excel, ODS, JSON or Q-DAS."
+            )
+    return decode(data, options.encoding, remembered.encoding)
+
+
+def _qdas_texts(text: Text, companion: bytes | None, name: str, options: ReadOptions) -> list[Text]:
+    if companion is not None:
+        return [_text(companion, options), text]
+    if name.lower().endswith(".dfx") and not re.search(rb"(?m)^K2\d{3}", text.utf8):
+        raise InputError("a .dfx file holds only values. Put the .dfd of the same name beside it.")
+    return [text] if is_qdas(text.utf8) or name.lower().endswith((".dfq", ".dfd")) else []

@@ -3,7 +3,10 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from spc.readers.measurements import Measurements
+from spc.readers.options import ReadOptions
 
 SHOWN = 100
 PREVIEW = 5
@@ -12,6 +15,7 @@ PREVIEW = 5
 def describe(measurements: Measurements) -> dict[str, Any]:
     """A JSON-ready account. Of the items left out, the first SHOWN are listed and all are counted."""
     m, settled = measurements, measurements.settled
+    times = np.array([], "datetime64[us]") if m.times is None else m.times[~np.isnat(m.times)]
     return {
         "source": m.source,
         "format": m.format,
@@ -24,6 +28,12 @@ def describe(measurements: Measurements) -> dict[str, Any]:
         "time_column": settled.time_column,
         "date_order": settled.date_order,
         "product": settled.product,
+        "product_column": settled.product_column,
+        "characteristic_column": settled.characteristic_column,
+        "value_column": settled.value_column,
+        "grouping": _grouping(settled),
+        "first_time": _moment(times.min()) if len(times) else None,
+        "last_time": _moment(times.max()) if len(times) else None,
         "variables": list(m.variables),
         "units": m.units,
         "specifications": {name: asdict(limits) for name, limits in m.specifications.items()},
@@ -40,3 +50,15 @@ def describe(measurements: Measurements) -> dict[str, Any]:
         ],
         "notes": list(m.notes),
     }
+
+
+def _grouping(settled: ReadOptions) -> str:
+    if settled.lot_column:
+        return "by the lot column"
+    if settled.lot_per_file:
+        return "the file is one lot"
+    return "individuals" if settled.lot_size in (None, 1) else f"every {settled.lot_size} rows are a lot"
+
+
+def _moment(time: np.datetime64) -> str:
+    return f"{time.astype('datetime64[s]')}Z"

@@ -1,0 +1,171 @@
+"""Cells and columns. Whatever the format, a cell is a number or a text."""
+
+import datetime as dt
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from spc.readers.numerals import readings
+
+Cell = str | float
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.integer]
+Texts = NDArray[np.object_]
+# "measured": the format says that it is a variable. "context": said once about many items, so it is none.
+Origin = Literal["table", "measured", "context"]
+
+# Stands in for NUL, at which C libraries stop reading. Python strips it as it does a space.
+NUL_STAND_IN = "\x1f"
+
+_LARGEST_EXACT_INTEGER = 2**53
+_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\ufeff\u200b\u200e\u200f\u202a-\u202e\u2066-\u2069]")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def to_cell(value: object) -> Cell:
+    """A typed value from a workbook, a JSON document or a database."""
+    if isinstance(value, str):
+        return (value if value.isprintable() else _UNSTORABLE.sub(NUL_STAND_IN, value)).strip()
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else str(value)
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return str(value).upper()
+    if isinstance(value, Integral):
+        return float(value) if abs(int(value)) < _LARGEST_EXACT_INTEGER else str(value)
+    if isinstance(value, Decimal):
+        # A long serial number would lose its last digits as a float.
+        is_long = value.is_finite() and abs(value) >= _LARGEST_EXACT_INTEGER
+        return str(value) if is_long or not value.is_finite() else float(value)
+    if isinstance(value, Real):
+        return to_cell(float(value))
+    if isinstance(value, dt.datetime):
+        return value.isoformat(" ")
+    if isinstance(value, bytes | bytearray | memoryview):
+        return to_cell(bytes(value).decode(errors="replace"))
+    return to_cell(str(value))
+
+
+def tidy(cell: Cell) -> str:
+    """A cell as a name: one line of composed characters that any database and terminal will take."""
+    if not isinstance(cell, str):
+        whole = cell.is_integer() and abs(cell) < _LARGEST_EXACT_INTEGER
+        return str(int(cell)) if whole else repr(float(cell))
+    if cell.isascii() and cell.isprintable():
+        return cell
+    return unicodedata.normalize("NFC", " ".join(_CONTROL.sub(" ", _INVISIBLE.sub("", cell)).split()))
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Typed numbers are in `numbers`. Every other cell is an index into the distinct `texts`.
+
+    texts[0] is the empty text, so work on text is done once for each distinct one.
+    """
+
+    name: str
+    numbers: Floats
+    codes: Indices
+    texts: Texts
+    origin: Origin = "table"
+
+    @classmethod
+    def of(cls, name: str, cells: Sequence[Cell] | Texts, origin: Origin = "table") -> "Column":
+        array = np.array(["", *cells], dtype=object)
+        numbers = np.full(len(array), np.nan)
+        if float in set(map(type, cells)):
+            typed = np.array([type(cell) is float for cell in array])
+            numbers[typed] = array[typed]
+            array[typed] = ""
+        codes, texts = pd.factorize(array)
+        return cls(name, numbers[1:], codes[1:].astype(np.int32), texts, origin)
+
+    @classmethod
+    def joined(cls, name: str, parts: Sequence["Column"]) -> "Column":
+        if len(parts) == 1:
+            return replace(parts[0], name=name)
+        merged, texts = pd.factorize(np.concatenate([part.texts for part in parts]))
+        codes = np.zeros(sum(len(part) for part in parts), np.int32)
+        row = text = 0
+        for part in parts:
+            if len(part.texts) > 1:
+                codes[row : row + len(part)] = merged[text : text + len(part.texts)][part.codes]
+            row, text = row + len(part), text + len(part.texts)
+        return cls(name, np.concatenate([part.numbers for part in parts]), codes, texts)
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def cell(self, index: int) -> Cell:
+        number = float(self.numbers[index])
+        return self.texts[self.codes[index]] if math.isnan(number) else number
+
+    def text(self, index: int) -> str:
+        return tidy(self.cell(index))
+
+    def take(self, indices: Indices) -> "Column":
+        """The cells at these positions; -1 gives an empty one."""
+        codes = np.where(indices < 0, 0, self.codes[indices])
+        used, codes = np.unique(np.append(0, codes), return_inverse=True)
+        numbers = np.where(indices < 0, np.nan, self.numbers[indices])
+        return replace(self, numbers=numbers, codes=codes[1:].astype(np.int32), texts=self.texts[used])
+
+    @cached_property
+    def filled(self) -> Flags:
+        return (self.codes > 0) | ~np.isnan(self.numbers)
+
+    @cached_property
+    def readings(self) -> Floats:
+        """For each distinct text, its number with a decimal point and with a decimal comma."""
+        return np.fromiter(map(readings, self.texts), np.dtype((float, 2)), len(self.texts))
+
+    def values(self, of_texts: Floats) -> Floats:
+        """Each cell's number, given those of the distinct texts."""
+        written = np.flatnonzero(self.codes > 0)
+        values = self.numbers.copy()
+        values[written] = of_texts[self.codes[written]]
+        return values
+
+    @cached_property
+    def rough(self) -> Floats:
+        """Each cell's number before the decimal mark is settled: enough to tell what a column is."""
+        as_point, as_comma = self.readings.T
+        # Of two readings, the smaller takes the mark as decimal.
+        return self.values(np.where(np.isnan(as_point) | (abs(as_comma) < abs(as_point)), as_comma, as_point))
+
+    @cached_property
+    def names(self) -> tuple[Indices, Texts]:
+        """The cells as tidy names: an index for each, and the distinct names, of which the first is empty."""
+        codes, names = self.codes, self.texts
+        typed = ~np.isnan(self.numbers)
+        every = "".join(names.tolist())
+        if not typed.any() and every.isascii() and every.isprintable():
+            return codes, names
+        positions, numbers = pd.factorize(self.numbers[typed])
+        codes = codes.copy()
+        codes[typed] = positions + len(names)
+        merged, names = pd.factorize(np.array([tidy(cell) for cell in (*names, *numbers.tolist())], object))
+        return merged[codes], names
+
+    def distinct(self) -> list[str]:
+        """The names in the column, in order of first appearance."""
+        codes, names = self.names
+        return [name for name in names[pd.unique(codes)] if name]
+
+
+def last_marked(marked: Flags) -> Indices:
+    """For each position, the nearest marked one at or before it, or -1."""
+    return np.maximum.accumulate(np.where(marked, np.arange(len(marked)), -1))

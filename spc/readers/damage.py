@@ -1,0 +1,74 @@
+"""Rows of delimited text that lack cells or have too many, and a last row that was cut short."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from spc.readers import limits
+from spc.readers.cells import Column
+from spc.readers.table import Table, too_many_cells
+
+_CUT_SHORT = "the file ends in the middle of this row; it may be cut short or still being written"
+_DECIMALS = re.compile(r"[-+]?\d*(?:[.,](\d*))?")
+_NEIGHBOURS = 20
+
+
+def mark_damaged_rows(table: Table, lot: Column | None) -> None:
+    if table.widths is None or table.format != "csv":
+        return
+    widths, width = table.widths, len(table.columns)
+    odd = np.flatnonzero(widths != width)
+    if len(odd):
+        # Exporters drop empty cells at a row's end. Where numbers are due, the rest may have slid left.
+        needed = max((i + 1 for i, c in enumerate(table.columns) if c is lot or _has_numbers(c)), default=0)
+        usual = int(np.bincount(widths).argmax())
+        last = table.columns[-1]
+        short = odd[widths[odd] < min(needed, usual)]
+        spilled = odd[(widths[odd] > max(width, usual)) & last.filled[odd] & (not _has_numbers(last))]
+        limits.check(len(short) + len(spilled), limits.MAX_LEFT_OUT, "rows unlike the header")
+        for at in short.tolist():
+            table.faults[int(table.rows[at])] = f"the row has only {widths[at]} of the header's {width} cells"
+        for at in spilled.tolist():
+            table.faults[int(table.rows[at])] = too_many_cells(int(widths[at]), width)
+    if table.open_ended and _is_cut(table, widths, lot):
+        table.faults[int(table.rows[-1])] = _CUT_SHORT
+
+
+def _has_numbers(column: Column) -> bool:
+    return 2 * int(np.count_nonzero(~np.isnan(column.rough))) > len(column)
+
+
+def _is_cut(table: Table, widths: np.ndarray, lot: Column | None) -> bool:
+    """Many whole files lack the last line end too, so it takes more than that."""
+    if widths[-1] < min(len(table.columns), widths[:-1].min(initial=len(table.columns))):
+        return True
+    if widths[-1] != len(table.columns) or len(table) < 2:
+        return False
+    column = table.columns[-1]
+    *before, last = (column.text(at) for at in range(max(0, len(table) - _NEIGHBOURS), len(table)))
+    if column is lot:
+        return bool(last) and len(last) < min(map(len, before)) and len(set(map(len, before))) == 1
+    return _is_cut_number(last, before)
+
+
+def _is_cut_number(last: str, before: Collection[str]) -> bool:
+    written = [match for text in before if text and (match := _DECIMALS.fullmatch(text))]
+    final = _DECIMALS.fullmatch(last)
+    if not last or final is None or not written:
+        return False
+    if final[1] == "":
+        return not any(match[1] == "" for match in written)
+    places = {len(match[1] or "") for match in written}
+    # A zero in the last place, or many rows alike, shows that the writer always gives that many decimals.
+    is_fixed = len(places) == 1 and (len(written) >= _NEIGHBOURS - 1 or any(m[0][-1] == "0" for m in written))
+    if is_fixed and len(final[1] or "") < min(places):
+        return True
+    digits = [re.split("[.,]", match[0].lstrip("+-"))[0] for match in written]
+    whole = last.lstrip("+-")
+    # Losing a digit before the mark makes a number ten times smaller.
+    return (
+        final[1] is None
+        and 0 < len(whole) < 19
+        and all(len(d) < 19 and 5 * max(int(whole), 1) < int(d or 0) for d in digits)
+    )

@@ -1,0 +1,174 @@
+"""CSV and its kin.
+
+The csv module reads the first rows and the last, and any block in which something is amiss. Blocks of clean
+rows go to pandas, several at a time.
+"""
+
+import csv
+import io
+import os
+import re
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from itertools import islice, pairwise
+
+import numpy as np
+
+from spc.errors import InputError
+from spc.readers import limits
+from spc.readers.blocks import BlockReader
+from spc.readers.encoding import Text
+from spc.readers.header import HEAD_ROWS, Head
+from spc.readers.numerals import is_number
+from spc.readers.options import ReadOptions
+from spc.readers.table import Row, Table, TableBuilder
+from spc.readers.wording import quoted, setting
+
+BLOCK_BYTES = 2**21
+
+# Of two that explain a file equally well the earlier wins: a comma may also be a decimal mark.
+_DELIMITERS = "\t;|,"
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+_SEP_LINE = re.compile(rb'"?sep=([^\n"])"?[ ,;\t]*\n', re.IGNORECASE)
+_LONGEST_LINE = 2**22
+_SAMPLE_BYTES = 2**18
+_TAIL_BYTES = 2**11
+_THREADS = min(4, os.cpu_count() or 1)
+
+
+class _Cursor:
+    """Reads rows one by one, and knows the byte and the line that it has reached."""
+
+    def __init__(self, data: bytes, delimiter: str, position: int = 0) -> None:
+        self.data, self.delimiter, self.position = data, delimiter, position
+        self.line = data.count(b"\n", 0, position)
+        self._ran_out = False
+        self.unclosed: int | None = None
+
+    def _lines(self) -> Iterator[str]:
+        while self.position < len(self.data):
+            end = self.data.find(b"\n", self.position) + 1 or len(self.data)
+            if end - self.position > _LONGEST_LINE:
+                limits.check(
+                    self.data.count(self.delimiter.encode(), self.position, end),
+                    limits.MAX_COLUMNS,
+                    "columns",
+                )
+                raise limits.cell_too_long(self.line + 1)
+            line = self.data[self.position : end].decode(errors="replace")
+            self.position, self.line = end, self.line + 1
+            limits.check(self.line, limits.MAX_ROWS, "rows")
+            yield line.strip() + "\n" if self.delimiter == " " else line
+        self._ran_out = True
+
+    def rows(self, until: int) -> Iterator[Row]:
+        """The rows, blank ones apart, that start before this byte."""
+        reader = csv.reader(self._lines(), delimiter=self.delimiter, skipinitialspace=True)
+        while self.position < until:
+            number = self.line + 1
+            try:
+                cells: list = [cell.strip() for cell in next(reader)]
+            except csv.Error:
+                raise limits.cell_too_long(number) from None
+            if self._ran_out and self.line == number:
+                self.unclosed = number
+            if self.line > number:
+                self._check_quotes(number, cells)
+            if any(cells):
+                yield number, cells
+
+    def _check_quotes(self, number: int, cells: list[str]) -> None:
+        """A stray quotation mark would swallow the rows after it."""
+        inner = (line for cell in cells for line in cell.split("\n")[1:])
+        if self._ran_out or any(sum(map(is_number, line.split(self.delimiter))) > 1 for line in inner):
+            raise InputError(
+                f"a quotation mark in row {number} is not closed in that row, and takes in the rows after "
+                "it. "
+                "Close or remove it."
+            )
+
+
+def read_delimited(text: Text, options: ReadOptions) -> Table:
+    data = text.utf8
+    declared = _SEP_LINE.match(data)
+    start = declared.end() if declared else 0
+    if options.delimiter is not None:
+        delimiter = _checked(options.delimiter)
+    else:
+        delimiter = (
+            _checked(declared[1].decode(errors="replace")) if declared else _sniffed(data[:_SAMPLE_BYTES])
+        )
+    cursor = _Cursor(data, delimiter, start)
+    head = Head(cursor.rows(len(data)), options)
+    builder = head.builder("csv")
+    _read_body(cursor, builder, BlockReader.fitting(head, delimiter, options))
+
+    shown = {"\t": "tab", " ": "space"}.get(delimiter, delimiter) if len(head.cells) > 1 else None
+    table = head.finish(builder, ReadOptions(encoding=text.encoding, delimiter=shown))
+    table.open_ended = table.rows[-1] == cursor.line and not data.endswith((b"\n", b'"'))
+    if cursor.unclosed:
+        table.faults[cursor.unclosed] = "the file ends inside quotation marks; it may be cut short"
+    return table
+
+
+def _read_body(cursor: _Cursor, builder: TableBuilder, blocks: BlockReader | None) -> None:
+    data = cursor.data
+    if blocks is not None:
+        spans = list(pairwise(_line_ends(data, cursor.position, len(data) - _TAIL_BYTES)))
+        pool = ThreadPoolExecutor(_THREADS)
+        try:
+            results = pool.map(lambda span: blocks.read(data[span[0] : span[1]]), spans)
+            for (start, end), columns in zip(spans, results, strict=True):
+                # A quoted line break may have carried the cursor past this block's start.
+                if columns is None or cursor.position != start:
+                    builder.add_rows(cursor.rows(end))
+                    continue
+                count = len(columns[0])
+                builder.add_block(np.arange(cursor.line + 1, cursor.line + 1 + count), columns)
+                cursor.position, cursor.line = end, cursor.line + count
+        finally:
+            pool.shutdown(cancel_futures=True)
+    builder.add_rows(cursor.rows(len(data)))
+
+
+def _line_ends(data: bytes, start: int, stop: int) -> Iterator[int]:
+    """Positions about a block apart, each at the start of a line."""
+    while start:
+        yield start
+        start = data.rfind(b"\n", start, max(0, min(start + BLOCK_BYTES, stop))) + 1
+
+
+def _checked(delimiter: str) -> str:
+    character = _DELIMITER_NAMES.get(delimiter.lower(), delimiter)
+    if len(character) != 1 or character in '"\r\n\x00':
+        raise InputError(
+            f"{quoted(delimiter)} can't part cells. "
+            f"Set {setting('delimiter')} to one character, 'tab' or 'space'."
+        )
+    return character
+
+
+def _sniffed(sample: bytes) -> str:
+    """The delimiter under which the most cells are numbers that have a name above them."""
+    text = sample.decode(errors="replace")
+    # The semicolon stands also for a file of one column, whose commas are decimal.
+    merits = {mark: _merit(text, mark) for mark in _DELIMITERS if mark in text or mark == ";"}
+    best = max(merits, key=merits.__getitem__)
+    if merits[best] == (0, 1) and _merit(text, " ")[0]:
+        return " "
+    return best
+
+
+def _merit(text: str, delimiter: str) -> tuple[int, int]:
+    rows: list[list[str]] = []
+    with suppress(csv.Error):
+        for row in islice(
+            csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), HEAD_ROWS
+        ):
+            rows.append([cell.strip() for cell in row if cell.strip()])
+    numbers = [sum(map(is_number, row)) for row in rows]
+    widest = max((len(row) for row, count in zip(rows, numbers, strict=True) if count < len(row)), default=1)
+    # A column of row numbers may have no name.
+    room = widest + (widest > 1)
+    return sum(count for row, count in zip(rows, numbers, strict=True) if len(row) <= room), widest

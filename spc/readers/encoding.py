@@ -1,0 +1,116 @@
+"""Text in any ordinary encoding, as UTF-8 with one kind of line end."""
+
+import codecs
+import re
+from dataclasses import dataclass
+
+from charset_normalizer import from_bytes
+
+from spc.errors import InputError
+from spc.readers.cells import NUL_STAND_IN
+from spc.readers.wording import quoted, setting
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SAMPLE = 2**16
+_BINARY = re.compile(rb"[\x01-\x08\x0e\x10-\x13\x15-\x19]")
+_OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253"]
+
+
+@dataclass(frozen=True)
+class Text:
+    utf8: bytes
+    encoding: str
+    notes: tuple[str, ...] = ()
+
+
+def decode(data: bytes, ordered: str | None, remembered: str | None) -> Text:
+    encoding = _marked(data) or ordered
+    notes: tuple[str, ...] = ()
+    if encoding is None and (data.isascii() or _is_utf8(data)):
+        encoding = "utf-8"
+    elif encoding is not None:
+        data = _decoded(data, encoding).encode(errors="replace")
+    else:
+        text, encoding = _guessed(data, remembered)
+        data = text.encode(errors="replace")
+        if encoding != remembered:
+            notes = (f"The text was read as {encoding}. If letters look wrong, set {setting('encoding')}.",)
+    # Old programs pad a file with NULs, or close it with Ctrl-Z.
+    data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x00\x1a")
+    if len(_BINARY.findall(data[:_SAMPLE])) > 2 + min(len(data), _SAMPLE) // 100:
+        raise InputError("it is neither text nor a workbook. Export it as CSV, Excel, ODS, JSON or Q-DAS.")
+    if b"\r" in data:
+        crlf_only = data.count(b"\r") == data.count(b"\r\n")
+        data = data.replace(b"\r", b"") if crlf_only else data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\x00" in data:
+        data = data.replace(b"\x00", NUL_STAND_IN.encode())
+    return Text(data, encoding, notes)
+
+
+def _marked(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if data.startswith(codecs.BOM_UTF8) and _is_utf8(data):
+        return "utf-8"
+    # In UTF-16 with no mark, every other byte of a table is zero.
+    even, odd = data[:1000:2], data[1:1000:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > 0.6 * len(zeros) and letters.count(0) < 0.1 * len(letters):
+            return encoding
+    return None
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _decoded(data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        row = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"row {row} is not {encoding} text. The file is cut short or damaged, or needs another "
+            f"{setting('encoding')}."
+        ) from None
+    except (LookupError, ValueError):
+        raise InputError(
+            f"{quoted(encoding)} is no text encoding. "
+            f"Set {setting('encoding')} to one such as utf-8 or cp1252."
+        ) from None
+
+
+def _guessed(data: bytes, remembered: str | None) -> tuple[str, str]:
+    text = data.decode(errors="surrogateescape")
+    high = len(text) - len(text.encode("ascii", errors="ignore"))
+    stray = len(text) - len(data.decode(errors="ignore"))
+    if high >= 2 * stray or data.startswith(codecs.BOM_UTF8):
+        # UTF-8 into which an editor put a few bytes of its own.
+        patch = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+        return text.translate(patch), "utf-8"
+    for encoding in (remembered, _other_script(data)):
+        if encoding and not encoding.lower().startswith("utf"):
+            try:
+                return data.decode(encoding), encoding
+            except (LookupError, ValueError):
+                continue
+    return data.decode("cp1252", "replace"), "cp1252"
+
+
+def _other_script(data: bytes) -> str | None:
+    """Western text has its accents one or two at a time. Longer runs are words in another script."""
+    sample = data[:_SAMPLE].rpartition(b"\n")[0] or data[:_SAMPLE]
+    if not re.search(rb"[\x80-\xff]{4}", sample):
+        return None
+    best = from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best()
+    return best.encoding if best else None

@@ -1,0 +1,206 @@
+"""Which lot each item belongs to, and which product."""
+
+from dataclasses import dataclass
+from pathlib import PurePath
+
+import numpy as np
+
+from spc.errors import InputError
+from spc.readers import limits, words
+from spc.readers.cells import Column, Flags, Indices, Texts, last_marked, tidy
+from spc.readers.options import ReadOptions
+from spc.readers.table import Table
+from spc.readers.wording import listed, quoted, setting
+
+_SAMPLE = 1000
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """A column's name, or else a rule. With neither, each item is a lot."""
+
+    column: str | None = None
+    size: int | None = None
+    per_file: bool | None = None
+
+
+def choose_grouping(table: Table, options: ReadOptions, remembered: ReadOptions, is_long: bool) -> Grouping:
+    """Orders first, then what the old sample settled, then what the header says."""
+    if options.lot_per_file and options.lot_size:
+        raise InputError(f"{setting('lot_size')} and {setting('lot_per_file')} are both set. Keep one.")
+    has_rule = options.lot_per_file or options.lot_size
+    if options.lot_column and (not has_rule or table.find(options.lot_column)):
+        return Grouping(table.require(options.lot_column, "lot_column").name)
+    if not has_rule and remembered.lot_column and (column := table.find(remembered.lot_column)):
+        return Grouping(column.name)
+
+    candidates = _candidates(table, options, remembered, is_long)
+    rule = options if has_rule else remembered
+    per_file = rule.lot_per_file and options.lot_per_file is not False
+    # A posted document has no file name to speak of, and says which lot it is.
+    if rule.lot_size or (per_file and not (table.format == "json" and candidates)):
+        if candidates and not has_rule:
+            table.notes.append(
+                f"Column {quoted(candidates[0].name)} does not name the lots, as none did in the old sample. "
+                f"To use it, set {setting('lot_column')}."
+            )
+        return Grouping(None, rule.lot_size, per_file or None)
+    if len(candidates) > 1:
+        raise InputError(
+            f"columns {listed(c.name for c in candidates)} could each name the lot. "
+            f"Set {setting('lot_column')} to one of them."
+        )
+    if candidates:
+        name = candidates[0].name
+        if remembered.variables:
+            before = (
+                f"they were in {quoted(remembered.lot_column)}"
+                if remembered.lot_column
+                else "there were none"
+            )
+            table.notes.append(f"Lots are named by column {quoted(name)}; in the old sample {before}.")
+        return Grouping(name)
+    if remembered.lot_column:
+        raise InputError(
+            f"it has no lot column, and the old sample had {quoted(remembered.lot_column)}. Its columns are "
+            f"{table.names()}. Add the column, or set {setting('lot_column')}, {setting('lot_per_file')} or "
+            f"{setting('lot_size')}, which is 1 for individuals."
+        )
+    return Grouping()
+
+
+def _candidates(table: Table, options: ReadOptions, remembered: ReadOptions, is_long: bool) -> list[Column]:
+    elsewhere = (*(options.variables or ()), options.product_column, options.item_column, options.time_column)
+    taken = {words.key(name) for name in elsewhere if name}
+
+    def free(*roles: words.Role) -> list[Column]:
+        return [c for c in table.with_role(*roles) if words.key(c.name) not in taken and c.filled.any()]
+
+    found = [column for column in free("lot") if not _is_electric_charge(column)]
+    if table.format == "qdas":
+        return found[:1]
+    if found or is_long or remembered.variables:
+        return found
+    return [column for column in free("sample") if _comes_in_runs(column)]
+
+
+def _is_electric_charge(column: Column) -> bool:
+    if words.bare(column.name) != "charge":
+        return False
+    sample = column.take(np.flatnonzero(column.filled)[:_SAMPLE])
+    return bool((np.nan_to_num(sample.rough, posinf=0, neginf=0) % 1).any()) and not _comes_in_runs(sample)
+
+
+def _comes_in_runs(column: Column) -> bool:
+    codes = column.names[0]
+    codes = codes[codes > 0]
+    runs = 1 + int(np.count_nonzero(np.diff(codes)))
+    return runs == len(np.unique(codes)) and 1.5 * runs <= len(codes)
+
+
+def fill_down(table: Table, name: str) -> None:
+    """Give a name that is written once, as in merged cells, to the rows beneath it."""
+    column = table.require(name, "lot_column")
+    codes = column.names[0]
+    written = codes > 0
+    if written.all() or table.format in ("sql", "qdas"):
+        return
+    above = last_marked(written)
+    below = len(codes) - 1 - last_marked(written[::-1])[::-1]
+    # Where a name is written on each of its rows, a blank after it could as well belong to the next.
+    repeated = np.append(False, codes[1:] == codes[:-1])[above]
+    enclosed = np.append(codes, 0)[below] == codes[above]
+    source = np.where(written | ~repeated | enclosed, above, -1)
+    table.columns[table.columns.index(column)] = column.take(source)
+
+
+def name_lots(table: Table, grouping: Grouping, source: str) -> tuple[Texts, dict[int, str]]:
+    """Each row's lot, and the positions of rows whose lot is unfit, with the reason."""
+    if grouping.per_file:
+        stem = tidy(PurePath(source).stem)[: limits.MAX_NAME_LENGTH].strip()
+        return np.full(len(table), stem or "1", object), {}
+    if grouping.column is None:
+        numbers = np.arange(len(table)) // min(grouping.size or 1, len(table))
+        return np.array(list(map(str, range(1, numbers[-1] + 2))), object)[numbers], {}
+    column = table.require(grouping.column, "lot_column")
+    codes, names = column.names
+    faults = _reasons(codes == 0, f"column {quoted(column.name)} names no lot")
+    if max(map(len, names.tolist())) > limits.MAX_NAME_LENGTH:
+        long = np.array([len(name) > limits.MAX_NAME_LENGTH for name in names])
+        faults |= _reasons(long[codes], f"the lot's name is longer than {limits.MAX_NAME_LENGTH} characters")
+        names = shortened(names)
+    return names[codes], faults
+
+
+def shortened(names: Texts) -> Texts:
+    return np.array([name[: limits.MAX_NAME_LENGTH] for name in names.tolist()], object)
+
+
+def _reasons(unfit: Flags, reason: str) -> dict[int, str]:
+    limits.check(int(unfit.sum()), limits.MAX_LEFT_OUT, f"rows where {reason}")
+    return dict.fromkeys(np.flatnonzero(unfit).tolist(), reason)
+
+
+def product_column(table: Table, options: ReadOptions, remembered: ReadOptions) -> Column | None:
+    if options.product_column:
+        return table.require(options.product_column, "product_column")
+    if remembered.product_column:
+        return table.find(remembered.product_column)
+    if not options.product:
+        return None
+    candidates = table.with_role("product") or [
+        column for column in table.with_role("item") if options.product in column.distinct()
+    ]
+    if len(candidates) != 1:
+        raise InputError(
+            f"no column plainly names the product {quoted(options.product)}. "
+            f"Set {setting('product_column')} to one of {table.names()}."
+        )
+    return candidates[0]
+
+
+def select_product(table: Table, options: ReadOptions, remembered: ReadOptions) -> ReadOptions:
+    """Keep one product's rows, and say which they were."""
+    column = product_column(table, options, remembered)
+    if column is None:
+        for other in table.with_role("product"):
+            if len(products := other.distinct()) > 1:
+                table.notes.append(
+                    f"Column {quoted(other.name)} names several products ({listed(products)}), and all "
+                    "were read. "
+                    f"For one of them, set {setting('product')}."
+                )
+        return ReadOptions()
+    fill_down(table, column.name)
+    column = table.require(column.name, "product_column")
+    ordered = options.product or remembered.product
+    product = choose_product(column.distinct(), ordered, f"in column {quoted(column.name)}")
+    codes, names = column.names
+    # A row that names no product may be this one's, so it is shown rather than passed over.
+    for at, reason in _reasons(codes == 0, f"column {quoted(column.name)} names no product").items():
+        table.faults.setdefault(int(table.rows[at]), reason)
+    kept: Indices = np.flatnonzero((names == product)[codes] | (codes == 0))
+    if len(kept) < len(table):
+        table.notes.append(
+            f"Rows of products other than {quoted(product)} were passed over: {len(table) - len(kept)}."
+        )
+    table.keep(kept)
+    return ReadOptions(product_column=column.name, product=ordered)
+
+
+def choose_product(products: list[str], wanted: str | None, where: str) -> str:
+    if wanted is None:
+        if len(products) == 1:
+            return products[0]
+        raise InputError(
+            f"it holds {len(products)} products {where}: {listed(products)}. Set {setting('product')} to one."
+        )
+    if wanted in products:
+        return wanted
+    alike = [product for product in products if words.fold(product) == words.fold(tidy(wanted).strip())]
+    if len(alike) != 1:
+        raise InputError(
+            f"it has no product {quoted(wanted)} {where}, only {listed(products) or 'blanks'}. "
+            f"Check {setting('product')}."
+        )
+    return alike[0]

@@ -1,0 +1,214 @@
+"""From a table to Measurements. Every format comes this way."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from spc.errors import InputError
+from spc.readers import limits, words
+from spc.readers.cells import Column, Floats, Texts, tidy
+from spc.readers.damage import mark_damaged_rows
+from spc.readers.decimals import settle_decimal
+from spc.readers.grouping import Grouping, choose_grouping, fill_down, name_lots, select_product, shortened
+from spc.readers.long_layout import find_long_layout, pivot
+from spc.readers.measurements import LeftOut, Measurements, Specification
+from spc.readers.options import ReadOptions
+from spc.readers.remarks import Tolerances, set_remarks_aside
+from spc.readers.table import Table
+from spc.readers.times import read_times
+from spc.readers.tolerances import number_in, specification
+from spc.readers.variables import (
+    EMPTY,
+    NOT_CHOSEN,
+    UNNAMED,
+    found_variables,
+    named_variables,
+    why_no_variable,
+)
+from spc.readers.wording import quoted, setting
+
+
+def interpret(
+    table: Table, source: str, options: ReadOptions, remembered: ReadOptions, zone: str
+) -> Measurements:
+    grouping, tolerances, layout = _arrange(table, options, remembered)
+    taken = {
+        table.require(name, option): reason
+        for name, option, reason in (
+            (grouping.column, "lot_column", "names the lots"),
+            (layout.product_column, "product_column", "names the product"),
+        )
+        if name
+    }
+    columns = named_variables(table, options.variables) if options.variables else []
+    if both := [column for column in columns if column in taken]:
+        raise InputError(
+            f"column {quoted(both[0].name)} {taken[both[0]]}. Take it out of {setting('variables')}."
+        )
+    times = read_times(table, [*taken, *columns], options, remembered, zone)
+    taken = dict.fromkeys(times.columns, "holds the times") | taken
+    columns = columns or found_variables(table, taken)
+    names = options.variables or tuple(column.name for column in columns)
+
+    of_texts, decimal = settle_decimal(table, columns, options, remembered)
+    values = np.stack(
+        [column.values(numbers) for column, numbers in zip(columns, of_texts, strict=True)], axis=1
+    )
+    lots, faults = name_lots(table, grouping, source)
+    left_out = _left_out(table, dict(zip(names, columns, strict=True)), values, lots, faults, decimal)
+    kept = np.delete(np.arange(len(table)), list(left_out)) if left_out else slice(None)
+    values = values[kept]
+    other_columns, labels = _other_columns(table, columns, taken)
+    specifications = _specifications(
+        table, tolerances, dict(zip(names, columns, strict=True)), values, decimal
+    )
+    units = (table.units.get(column.name) or words.split_unit(column.name)[1] for column in columns)
+    settled = ReadOptions.model_validate(
+        {
+            "variables": names,
+            "lot_column": grouping.column,
+            "lot_size": grouping.size,
+            "lot_per_file": grouping.per_file,
+            "time_column": times.columns[0].name or None if times.columns else None,
+            "date_order": times.order,
+            "decimal": decimal,
+        }
+    )
+    return Measurements(
+        source=source,
+        variables=names,
+        values=values,
+        lots=lots[kept],
+        named=bool(grouping.column or grouping.per_file),
+        rows=table.rows[kept],
+        settled=settled.over(layout).over(table.dialect),
+        times=None if times.values is None else times.values[kept],
+        labels={name: texts[kept] for name, texts in labels.items()},
+        left_out=tuple(left_out.values()),
+        units={name: unit for name, unit in zip(names, units, strict=True) if unit},
+        specifications=specifications,
+        other_columns=other_columns,
+        other_rows=dict(sorted(table.other_rows.items())),
+        format=table.format,
+        notes=tuple(table.notes),
+    )
+
+
+def _arrange(
+    table: Table, options: ReadOptions, remembered: ReadOptions
+) -> tuple[Grouping, Tolerances, ReadOptions]:
+    """Leave the table with a row for each item of one product, and nothing else."""
+    long = find_long_layout(table, options, remembered)
+    grouping = choose_grouping(table, options, remembered, long is not None)
+    if table.format == "qdas":
+        return grouping, Tolerances(), ReadOptions()
+
+    def lot() -> Column | None:
+        return table.find(grouping.column) if grouping.column else None
+
+    # A query's rows and a long table's are all data, whatever words they hold.
+    tolerances = Tolerances() if long or table.format == "sql" else set_remarks_aside(table, lot())
+    mark_damaged_rows(table, lot())
+    if grouping.column:
+        fill_down(table, grouping.column)
+    layout = select_product(table, options, remembered)
+    if long:
+        tolerances, item = pivot(table, long, grouping.column, options, remembered)
+        pivoted = ReadOptions(
+            characteristic_column=long.characteristic, value_column=long.value, item_column=item
+        )
+        layout = pivoted.over(layout)
+    return grouping, tolerances, layout
+
+
+def _left_out(
+    table: Table,
+    variables: dict[str, Column],
+    values: Floats,
+    lots: Texts,
+    faults: dict[int, str],
+    decimal: str | None,
+) -> dict[int, LeftOut]:
+    unfit = set(faults)
+    if table.faults:
+        unfit |= set(np.flatnonzero(np.isin(table.rows, list(table.faults))).tolist())
+    if not -limits.MAX_MAGNITUDE <= values.min() <= values.max() <= limits.MAX_MAGNITUDE:
+        unread = np.flatnonzero(~(abs(values) <= limits.MAX_MAGNITUDE).all(axis=1))
+        unfit |= set(unread[: limits.MAX_LEFT_OUT + 1].tolist())
+
+    def item(at: int) -> LeftOut:
+        row = int(table.rows[at])
+        problems = [
+            _why_unread(name, column.text(at), value, decimal)
+            for (name, column), value in zip(variables.items(), values[at], strict=True)
+            if not abs(value) <= limits.MAX_MAGNITUDE
+        ]
+        more = f"; and {len(problems) - 3} more" if len(problems) > 3 else ""
+        reason = table.faults.get(row) or faults.get(at) or "; ".join(problems[:3]) + more
+        cells = {
+            column.name: column.text(at)[: limits.MAX_NAME_LENGTH] for column in table.columns if column.name
+        }
+        return LeftOut(row, lots[at], reason, cells)
+
+    if len(unfit) > limits.MAX_LEFT_OUT:
+        first = item(min(unfit))
+        raise InputError(
+            f"more than {limits.MAX_LEFT_OUT:,} items can't be read, which is the limit. The first is in row "
+            f"{first.row}: {first.reason}. Mend the export, or check {setting('variables')}."
+        )
+    return {at: item(at) for at in sorted(unfit)}
+
+
+def _why_unread(name: str, text: str, value: float, decimal: str | None) -> str:
+    if not text:
+        return f"{name} is empty"
+    if not np.isnan(value):
+        return f"{name} is {quoted(text)}, which is too large to be a reading"
+    if number_in(text, decimal) is not None and decimal and text[0] not in "±+":
+        return f"{name} is {quoted(text)}, which is not a number when {setting('decimal')} is '{decimal}'"
+    return f"{name} is {quoted(text)}, which is not a number"
+
+
+def _other_columns(
+    table: Table, variables: Collection[Column], taken: dict[Column, str]
+) -> tuple[dict[str, str], dict[str, Texts]]:
+    """Why each other column is no variable; and those of them that label the items."""
+    reasons = dict(table.other_columns)
+    labelling: list[Column] = []
+    for place, column in enumerate(table.columns, 1):
+        if column in variables:
+            continue
+        reason = taken.get(column) or why_no_variable(column) or NOT_CHOSEN
+        if column.name or reason != EMPTY:
+            reasons[column.name or f"column {place}"] = reason
+        if column not in taken and column.origin != "measured" and reason not in (EMPTY, UNNAMED, NOT_CHOSEN):
+            labelling.append(column)
+    if len(labelling) > limits.MAX_LABELS:
+        labelling = sorted(labelling, key=lambda column: not words.role(column.name))[: limits.MAX_LABELS]
+        table.notes.append(f"Only {limits.MAX_LABELS} of the other columns are kept with the items.")
+    return reasons, {column.name: shortened(column.names[1])[column.names[0]] for column in labelling}
+
+
+def _specifications(
+    table: Table, tolerances: Tolerances, variables: dict[str, Column], values: Floats, decimal: str | None
+) -> dict[str, Specification]:
+    found = {}
+    labels: Sequence[str] = [tolerances.labels.get(side, "") for side in ("lower", "upper")]
+    are_limits = any(word in tidy(label).lower() for label in labels for word in ("sl", "limit", "spec"))
+    for place, (name, column) in enumerate(variables.items()):
+        given = {
+            kind: number_in(cells.get(column.name, ""), decimal) for kind, cells in tolerances.rows.items()
+        }
+        if column.name in table.specifications:
+            found[name] = table.specifications[column.name]
+        elif any(number is not None for number in given.values()):
+            called_tolerance = any("tol" in label.lower() for label in labels)
+            typical = float(np.median(values[:, place])) if len(values) and called_tolerance else None
+            if stated := specification(given, not are_limits, typical):
+                found[name] = stated
+            else:
+                table.notes.append(
+                    f"The tolerances of {quoted(name)} were not used: they lack a nominal, or are out of "
+                    "order."
+                )
+    return found

@@ -1,0 +1,203 @@
+"""One part of a Q-DAS transfer file, as a table with a row for each item."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from spc.errors import InputError
+from spc.readers import limits, words
+from spc.readers import qdas_syntax as syntax
+from spc.readers.cells import Cell, Column, tidy
+from spc.readers.dates import DAY, parse_stamp
+from spc.readers.encoding import Text
+from spc.readers.grouping import choose_product
+from spc.readers.numerals import readings
+from spc.readers.options import ReadOptions
+from spc.readers.qdas_syntax import Characteristic, Fields, TransferFile
+from spc.readers.table import Table, column_name
+from spc.readers.tolerances import offset_from, specification
+from spc.readers.wording import listed, quoted
+
+_PART_NUMBER, _PART_NAME, _NUMBER, _NAME, _UNIT = 1001, 1002, 2001, 2002, 2142
+_NOMINAL, _LOWER, _UPPER, _LOWER_OFFSET, _UPPER_OFFSET = 2101, 2110, 2111, 2112, 2113
+_COLUMNS = {
+    syntax.LOT: "lot",
+    syntax.SUBGROUP: "subgroup",
+    syntax.TIME: "time",
+    syntax.SERIAL: "serial",
+    syntax.CAVITY: "cavity",
+    syntax.OPERATOR: "operator",
+    syntax.MACHINE: "machine",
+    syntax.GAUGE: "gauge id",
+}
+_CATALOGUED = (syntax.CAVITY, syntax.OPERATOR, syntax.MACHINE, syntax.GAUGE)
+_NO_MEASUREMENT = ("255", "256")
+
+
+def parse_qdas(texts: Sequence[Text]) -> TransferFile:
+    file = TransferFile()
+    for text in texts:
+        file.read(text.utf8)
+    if not file.characteristics:
+        raise InputError("it describes no characteristics. Export it again.")
+    return file
+
+
+def part_numbers(file: TransferFile) -> dict[int, str]:
+    """The parts that have characteristics, each by its number, or else its name."""
+    used = dict.fromkeys(characteristic.part for characteristic in file.characteristics.values())
+    return {
+        part: tidy(
+            file.described(file.parts[part], _PART_NUMBER) or file.described(file.parts[part], _PART_NAME)
+        )
+        or str(part)
+        for part in used
+    }
+
+
+def read_qdas(texts: Sequence[Text], options: ReadOptions, remembered: ReadOptions) -> Table:
+    file = parse_qdas(texts)
+    numbers = part_numbers(file)
+    wanted = options.product or remembered.product
+    by_name = {tidy(file.described(file.parts[part], _PART_NAME)): number for part, number in numbers.items()}
+    if wanted and wanted not in numbers.values():
+        wanted = by_name.get(wanted, wanted)
+    product = choose_product(list(dict.fromkeys(numbers.values())), wanted, "as Q-DAS parts")
+    table = Table([], np.empty(0, np.int64), "qdas", ReadOptions(encoding=texts[0].encoding, product=wanted))
+
+    # A part that is described several times over has its items one after another.
+    items: list[dict[str, Fields]] = []
+    names: dict[str, None] = {}
+    for part in (part for part, number in numbers.items() if number == product):
+        measured = _measured(file, part, table)
+        names |= dict.fromkeys(measured)
+        count = max((len(characteristic.values) for characteristic in measured.values()), default=0)
+        limits.check((len(items) + count) * len(names), limits.MAX_QDAS_VALUES, "values")
+        for number in range(1, count + 1):
+            item = {name: file.value(characteristic, number) for name, characteristic in measured.items()}
+            if any(value.get(syntax.VALUE) for value in item.values()):
+                items.append(item)
+    if not items:
+        raise InputError(
+            f"part {quoted(product)} has no measured values. If this is a .dfd file, they are in its .dfx."
+        )
+    table.rows = np.array(list(_rows(items)), np.int64)
+    table.columns = [
+        Column.of(name, [_cell(item.get(name, {})) for item in items], "measured") for name in names
+    ]
+    table.columns = _described(items, table, {words.key(name) for name in names}) + table.columns
+    return table
+
+
+def _measured(file: TransferFile, part: int, table: Table) -> dict[str, Characteristic]:
+    """The part's measured characteristics by name. Their units and limits go into the table."""
+    own = {place: c for place, c in sorted(file.characteristics.items()) if c.part == part}
+    titles = {
+        place: column_name(file.described(c.fields, _NAME) or file.described(c.fields, _NUMBER))
+        or f"characteristic {place}"
+        for place, c in own.items()
+    }
+    uses = Counter(words.key(title) for title in titles.values())
+    measured = {}
+    for place, characteristic in own.items():
+        name, fields = titles[place], characteristic.fields
+        if uses[words.key(name)] > 1:
+            number = column_name(fields.get(_NUMBER, ""))
+            is_telling = number and number != name and f"{name} ({number})" not in measured
+            name = f"{name} ({number if is_telling else place})"
+        if (kind := file.described(fields, syntax.CHARACTERISTIC_TYPE)) not in ("", "0"):
+            table.other_columns[name] = f"is of type {quoted(kind)}, and not a measured variable"
+            continue
+        measured[name] = characteristic
+        if unit := column_name(file.described(fields, _UNIT)):
+            table.units[name] = unit
+        nominal, lower, upper, below, above = (
+            _number(file.described(fields, key))
+            for key in (_NOMINAL, _LOWER, _UPPER, _LOWER_OFFSET, _UPPER_OFFSET)
+        )
+        lower = offset_from(nominal, below) if lower is None else lower
+        upper = offset_from(nominal, above) if upper is None else upper
+        if stated := specification(
+            {"nominal": nominal, "lower": lower, "upper": upper}, may_be_offsets=False
+        ):
+            table.specifications[name] = stated
+    return measured
+
+
+def _number(text: str) -> float | None:
+    """The format has no thousands marks, so a comma is as decimal as a point."""
+    number = readings(text.replace(",", "."))[0]
+    return number if math.isfinite(number) else None
+
+
+def _cell(value: Fields) -> Cell:
+    text, attribute = value.get(syntax.VALUE, ""), value.get(syntax.ATTRIBUTE, "").lstrip("0")
+    if attribute in _NO_MEASUREMENT:
+        return f"no measurement (attribute {attribute})"
+    if attribute:
+        return f"{text} marked invalid (attribute {attribute})"
+    number = _number(text)
+    return text if number is None else number
+
+
+def _rows(items: list[dict[str, Fields]]) -> Iterator[int]:
+    """The line of each item's first value, moved on where several would share one."""
+    used: set[int] = set()
+    for item in items:
+        row = min((int(value[syntax.LINE]) for value in item.values() if syntax.LINE in value), default=1)
+        while row in used:
+            row += 1
+        used.add(row)
+        yield row
+
+
+def _described(items: list[dict[str, Fields]], table: Table, taken: set[str]) -> list[Column]:
+    """Columns for the lot, time and labels, which the file gives with each value."""
+    cells: dict[int, list[str]] = {key: [] for key in _COLUMNS}
+    carried: set[str] = set()
+    for row, item in zip(table.rows.tolist(), items, strict=True):
+        keyless = any(syntax.KEYLESS in value for value in item.values())
+        for key, column in cells.items():
+            given = [text for value in item.values() if (text := value.get(key))]
+            text = given[0] if given else ""
+            if key == syntax.LOT:
+                lots = list(dict.fromkeys(filter(None, (text.removeprefix("#").strip() for text in given))))
+                text = lots[0] if lots else ""
+                if len(lots) > 1:
+                    table.faults[row] = f"its values name different lots: {listed(lots)}"
+            carries = key == syntax.LOT or (keyless and key not in (syntax.SERIAL, syntax.SUBGROUP))
+            if not given and carries and column and column[-1]:
+                text = column[-1]
+                carried.add(_COLUMNS[key])
+            column.append("" if key in _CATALOGUED and text == "0" else text)
+        if any(syntax.CUT_SHORT in value for value in item.values()):
+            table.faults[row] = "the file ends in the middle of this item; it may be cut short"
+    if carried:
+        table.notes.append(
+            f"Where an item omits its {' or '.join(sorted(carried))}, the previous item's was taken."
+        )
+    if any(cells[syntax.LOT]) and any(cells[syntax.SUBGROUP]) and not all(cells[syntax.LOT]):
+        table.notes.append("Items with no lot (K0006) are grouped by their subgroup (K0080).")
+        cells[syntax.LOT] = [
+            lot or group for lot, group in zip(cells[syntax.LOT], cells[syntax.SUBGROUP], strict=True)
+        ]
+    moments = {text: _iso(text) for text in set(cells[syntax.TIME])}
+    cells[syntax.TIME] = [moments[text] for text in cells[syntax.TIME]]
+    return [
+        Column.of(f"{name} (K{key:04})" if words.key(name) in taken else name, cells[key], "context")
+        for key, name in _COLUMNS.items()
+        if any(cells[key])
+    ]
+
+
+def _iso(text: str) -> str:
+    """Here the mark between a date's parts gives their order."""
+    order = {".": "dmy", "/": "mdy", "-": "ymd"}.get(text.lstrip("0123456789")[:1], "")
+    stamp = parse_stamp(text) or parse_stamp(text + ":00")
+    day = None if stamp is None else stamp.days.get("", stamp.days.get(order))
+    if stamp is None or day is None:
+        # Worded so that no other order is tried on it.
+        return text and f"unreadable: {text}"
+    return str(np.datetime64(day * DAY + (stamp.clock or 0), "us"))

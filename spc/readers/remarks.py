@@ -1,0 +1,191 @@
+"""Rows under the header that are no items: units, tolerances, summaries and footnotes."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+
+import numpy as np
+
+from spc.errors import InputError
+from spc.readers import limits, words
+from spc.readers.cells import Cell, Column, tidy
+from spc.readers.numerals import is_number
+from spc.readers.table import Table
+from spc.readers.words import RowKind
+
+_COMMENT = re.compile(r"#\s.*|//.*|```.*|[-=_*]{4,}|\(\d+ rows?.*\)")
+_FOOT_ROWS = 50
+_MOST_LABELS = 20_000
+_DIGITS = frozenset("0123456789")
+_REASONS = {"nominal": "nominal values", "summary": "a summary of other rows"}
+
+
+@dataclass
+class Tolerances:
+    """The tolerance rows' cells by column name, kept until the decimal mark is known."""
+
+    rows: dict[RowKind, dict[str, Cell]] = field(default_factory=dict)
+    labels: dict[RowKind, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Mark:
+    at: int
+    column: Column
+    label: str
+    kind: RowKind
+    certain: bool
+
+
+def set_remarks_aside(table: Table, lot: Column | None) -> Tolerances:
+    """Take every row that is no item out of the table, saying why in `other_rows`."""
+    tolerances = Tolerances()
+    reasons = dict.fromkeys(_comments(table), "a comment")
+    marks = {mark.at: mark for mark in _marks(table, lot)}
+    top = 0
+    while top < len(table) and (top in marks or top in reasons or _take_units(table, top, lot)):
+        if top not in marks:
+            reasons.setdefault(top, "units")
+        top += 1
+    foot = len(table)
+    while foot > top and len(table) - foot < _FOOT_ROWS:
+        if foot - 1 not in marks and foot - 1 not in reasons:
+            if not _is_footnote(table, foot - 1, lot):
+                break
+            reasons[foot - 1] = "text below the table"
+        foot -= 1
+
+    for mark in _believed(table, marks, lot, top, foot):
+        # Min and max are limits above the items, and a summary of them below.
+        is_extreme = not mark.certain and mark.label.lower().startswith("m")
+        kind = "summary" if is_extreme and mark.at >= top else mark.kind
+        reasons[mark.at] = _REASONS.get(kind, "tolerances")
+        if kind != "summary" and kind not in tolerances.rows:
+            tolerances.rows[kind] = {column.name: column.cell(mark.at) for column in table.columns}
+            tolerances.labels[kind] = mark.label
+    if len(reasons) == len(table):
+        raise InputError("it has a header but no rows of data. Export it again once it has some.")
+    if reasons:
+        table.other_rows.update({int(table.rows[at]): reason for at, reason in reasons.items()})
+        table.keep(np.delete(np.arange(len(table)), list(reasons)))
+    return tolerances
+
+
+def _written(table: Table, at: int) -> dict[Column, Cell]:
+    return {column: cell for column in table.columns if (cell := column.cell(at)) != ""}
+
+
+def _worded(column: Column) -> list[int]:
+    """The distinct texts that could be a row's label. None ends in a digit, as most lots do."""
+    return [code for code, text in enumerate(column.texts.tolist()) if text[-1:] not in _DIGITS and text]
+
+
+def _comments(table: Table) -> list[int]:
+    first = table.columns[0]
+    if table.widths is None or len(table.columns) == 1:
+        return []
+    short = np.flatnonzero(table.widths < len(table.columns))[: limits.MAX_LEFT_OUT]
+    return [int(at) for at in short if _COMMENT.fullmatch(first.text(at))]
+
+
+def _marks(table: Table, lot: Column | None) -> Iterator[_Mark]:
+    """Rows whose only text, the lot apart, is a word such as 'Nominal' or 'Mean'."""
+    for column in table.columns:
+        codes = _worded(column)
+        if len(codes) > _MOST_LABELS:
+            edges = np.concatenate([column.codes[:_FOOT_ROWS], column.codes[-_FOOT_ROWS:]])
+            codes = np.unique(edges).tolist()
+        kinds = {code: found for code in codes if (found := words.row_kind(column.texts[code]))}
+        if not kinds:
+            continue
+        marked = np.isin(column.codes, list(kinds))
+        # A word that is repeated down the column names a lot, a status or a person.
+        repeated = column.codes[1:][marked[1:] & (column.codes[1:] == column.codes[:-1])]
+        marked &= ~np.isin(column.codes, repeated)
+        for other in table.with_role("time", "item"):
+            if other is not column:
+                marked &= ~other.filled
+        if lot is not None and lot is not column and not _numbers_items(column):
+            marked &= ~lot.filled
+        limits.check(int(marked.sum()), limits.MAX_LEFT_OUT, "rows that are no items")
+        for at in np.flatnonzero(marked).tolist():
+            others = [cell for other, cell in _written(table, at).items() if other not in (column, lot)]
+            texts = [tidy(cell) for cell in others if not is_number(cell)]
+            label = column.texts[column.codes[at]]
+            kind, certain = kinds[column.codes[at]]
+            if certain or all(words.is_missing(text) for text in texts):
+                yield _Mark(at, column, label, kind, certain)
+
+
+def _numbers_items(column: Column) -> bool:
+    """Whether 'Mean' here, beside a lot's name, would be that lot's mean."""
+    return not column.name or words.role(column.name) in ("item", "index", "sample", "cavity")
+
+
+def _believed(
+    table: Table, marks: dict[int, _Mark], lot: Column | None, top: int, foot: int
+) -> Iterator[_Mark]:
+    """Of the marked rows, those whose place and company bear the label out."""
+    uses = Counter((mark.column, mark.label) for mark in marks.values())
+    for _, numbered in groupby(enumerate(sorted(marks)), key=lambda pair: pair[1] - pair[0]):
+        run = [marks[at] for _, at in numbered]
+        at_edge = run[0].at < top or run[-1].at >= foot
+        for mark in run:
+            column = mark.column
+            company = [other for other in run if other.column is column]
+            once = uses[column, mark.label] == 1
+            if column is lot or _numbers_items(column) or (lot is not None and not lot.filled[mark.at]):
+                # Here a label stands in place of what tells items apart.
+                believed = any(other.certain for other in company) or (at_edge and (once or len(company) > 1))
+            elif words.role(column.name) == "operator":
+                believed = mark.certain or (
+                    at_edge and len(company) > 1 and mark is not _named_twice(company)
+                )
+            else:
+                believed = (
+                    at_edge and once and (mark.certain or len(company) > 1 or column is table.columns[0])
+                )
+            if believed:
+                yield mark
+
+
+def _named_twice(company: list[_Mark]) -> _Mark | None:
+    """The operator Max, when his row is the last above the summary's 'Max'."""
+    return company[0] if any(other.label == company[0].label for other in company[1:]) else None
+
+
+def _take_units(table: Table, at: int, lot: Column | None) -> bool:
+    cells = _written(table, at)
+    if not cells or any(is_number(cell) for cell in cells.values()):
+        return False
+    texts = {column: tidy(cell) for column, cell in cells.items()}
+    labelled = any(words.role(text) == "unit" for text in texts.values())
+    known = [text for text in texts.values() if words.is_unit(text) or text[0:1] + text[-1:] in ("[]", "()")]
+    ruled = all(set(text) <= set("-=–—") for text in texts.values())
+    no_lot = lot is not None and lot not in cells
+    if no_lot:
+        fits = bool(known) or ruled or not any(words.is_missing(text) for text in texts.values())
+    else:
+        fits = 2 * len(known) >= len(texts) or (ruled and (lot is not None or len(min(texts.values())) > 3))
+    if labelled or fits:
+        units = {column.name: text.strip("[]() ")[:20] for column, text in texts.items()}
+        table.units.update({name: unit for name, unit in units.items() if unit.strip("-=–—")})
+    return labelled or fits
+
+
+def _is_footnote(table: Table, at: int, lot: Column | None) -> bool:
+    """A row of prose after the last item."""
+    cells = _written(table, at)
+    texts = [tidy(cell) for cell in cells.values()]
+    if table.format in ("json", "sql") or at == 0 or len(table.columns) == 1:
+        return False
+    if any(is_number(cell) for cell in cells.values()) or any(words.is_missing(text) for text in texts):
+        return False
+    if lot in cells and lot is not None and lot.cell(at) == lot.cell(at - 1):
+        return False
+    if table.open_ended and at == len(table) - 1 and table.rows[at] == table.rows[at - 1] + 1:
+        return len(texts) == 1 and texts[0].count(" ") > 1
+    is_prose = len(texts) <= 2 and bool(re.search(r"[^\W\d]{2} [^\W\d]{2}|:(?!\d)|^end$", texts[0].lower()))
+    return is_prose or (table.rows[at] > table.rows[at - 1] + 1 and not re.search(r"\d", texts[0]))

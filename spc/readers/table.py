@@ -1,0 +1,162 @@
+"""A header and its rows, before anything is known of what they mean."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spc.errors import InputError
+from spc.readers import limits, words
+from spc.readers.cells import Cell, Column, Indices, tidy
+from spc.readers.measurements import Specification
+from spc.readers.options import ReadOptions
+from spc.readers.wording import listed, quoted, setting
+
+# A row's number in its source, and its cells.
+Row = tuple[int, list[Cell]]
+
+_BATCH_CELLS = 200_000
+
+
+@dataclass(eq=False)
+class Table:
+    columns: list[Column]
+    rows: NDArray[np.int64]
+    format: str
+    # What the format itself settled: encoding, delimiter, sheet, header row.
+    dialect: ReadOptions = field(default_factory=ReadOptions)
+    # Rows, by their number, that are known to be unfit, and why.
+    faults: dict[int, str] = field(default_factory=dict)
+    other_rows: dict[int, str] = field(default_factory=dict)
+    other_columns: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    specifications: dict[str, Specification] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    # In delimited text: each row's number of cells, and whether the last row lacks its line end.
+    widths: Indices | None = None
+    open_ended: bool = False
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def keep(self, indices: Indices) -> None:
+        """Drop every other row."""
+        if len(indices) == len(self):
+            return
+        self.open_ended = self.open_ended and len(self) - 1 in indices[-1:]
+        self.columns = [column.take(indices) for column in self.columns]
+        self.rows = self.rows[indices]
+        self.widths = None if self.widths is None else self.widths[indices]
+
+    def with_role(self, *roles: words.Role) -> list[Column]:
+        return [c for c in self.columns if c.origin != "measured" and words.role(c.name) in roles]
+
+    def find(self, name: str) -> Column | None:
+        """The column of this name, whatever its case and spacing, and whether or not it states a unit."""
+        found = [column for column in self.columns if words.key(column.name) == words.key(name)]
+        found = found or [column for column in self.columns if _same_but_for_unit(column.name, name)]
+        if len(found) > 1:
+            raise doubled(found)
+        return found[0] if found else None
+
+    def require(self, name: str, option: str) -> Column:
+        if (column := self.find(name)) is None:
+            raise InputError(
+                f"it has no column {quoted(name)}, which {setting(option)} names. "
+                f"Its columns are {self.names()}."
+            )
+        return column
+
+    def names(self) -> str:
+        return listed(column.name for column in self.columns if column.name)
+
+
+def doubled(columns: Sequence[Column]) -> InputError:
+    return InputError(
+        f"column {quoted(columns[0].name)} appears more than once, as {listed(c.name for c in columns)}. "
+        "Rename or remove all but one."
+    )
+
+
+def _same_but_for_unit(one: str, other: str) -> bool:
+    (one, unit), (other, other_unit) = words.split_unit(one), words.split_unit(other)
+    same_unit = not unit or not other_unit or words.key(unit) == words.key(other_unit)
+    return same_unit and words.key(one) == words.key(other)
+
+
+def column_name(cell: Cell) -> str:
+    return tidy(cell)[: limits.MAX_NAME_LENGTH].strip()
+
+
+def check_row(row: Row) -> None:
+    number, cells = row
+    if any(isinstance(cell, str) and len(cell) > limits.MAX_CELL_LENGTH for cell in cells):
+        raise limits.cell_too_long(number)
+
+
+class TableBuilder:
+    """Gathers rows, or whole blocks of columns, under a header."""
+
+    def __init__(self, header: Sequence[Cell], format: str) -> None:
+        limits.check_shape(0, len(header))
+        self._header = list(header)
+        self._names = [column_name(cell) for cell in header]
+        self._named = max((i + 1 for i, name in enumerate(self._names) if name), default=0)
+        self._table = Table([], np.empty(0, np.int64), format)
+        self._blocks: list[Sequence[Column]] = []
+        self._rows: list[Indices] = []
+        self._widths: list[Indices] = []
+        self._count = 0
+
+    def add_rows(self, rows: Iterable[Row]) -> None:
+        batch: list[Row] = []
+        for number, cells in rows:
+            if cells == self._header:
+                self._table.other_rows[number] = "repeats the header"
+                limits.check(len(self._table.other_rows), limits.MAX_LEFT_OUT, "rows that are no items")
+                continue
+            batch.append((number, cells))
+            if len(batch) * max(len(self._header), len(cells)) >= _BATCH_CELLS:
+                self._add_batch(batch)
+                batch = []
+        if batch:
+            self._add_batch(batch)
+
+    def _add_batch(self, batch: list[Row]) -> None:
+        width = len(self._header)
+        widths = np.array([len(cells) for _, cells in batch], np.int32)
+        grid = [cells if len(cells) == width else self._fitted(number, cells) for number, cells in batch]
+        columns = [Column.of("", cells) for cells in zip(*grid, strict=True)]
+        if any(max(map(len, column.texts)) > limits.MAX_CELL_LENGTH for column in columns):
+            for row in batch:
+                check_row(row)
+        self.add_block(np.array([number for number, _ in batch]), columns, widths)
+
+    def _fitted(self, number: int, cells: list[Cell]) -> list[Cell]:
+        width = len(self._header)
+        if len(cells) > width and any(cell != "" for cell in cells[self._named :]):
+            self._table.faults[number] = too_many_cells(len(cells), width)
+            limits.check(len(self._table.faults), limits.MAX_LEFT_OUT, "rows longer than the header")
+        return cells[:width] + [""] * (width - len(cells))
+
+    def add_block(self, rows: Indices, columns: Sequence[Column], widths: Indices | None = None) -> None:
+        self._count += len(rows)
+        limits.check_shape(self._count, len(columns))
+        self._blocks.append(columns)
+        self._rows.append(rows)
+        self._widths.append(np.full(len(rows), len(columns), np.int32) if widths is None else widths)
+
+    def build(self) -> Table:
+        if not self._count:
+            raise InputError("it has a header but no rows of data. Export it again once it has some.")
+        parts = [list(column) for column in zip(*self._blocks, strict=True)]
+        # Each column's parts are let go as it is joined, so that the table is never in memory twice.
+        self._blocks.clear()
+        columns = [Column.joined(name, parts.pop(0)) for name in self._names]
+        rows = np.concatenate(self._rows).astype(np.int64, copy=False)
+        return replace(self._table, columns=columns, rows=rows, widths=np.concatenate(self._widths))
+
+
+def too_many_cells(count: int, width: int) -> str:
+    return f"the row has {count} cells and the header {width}; a number or a text may hold the delimiter"

@@ -1,0 +1,225 @@
+"""Each item's time, in UTC, from one column or from a date and a time of day in two."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from spc.errors import InputError
+from spc.readers import words
+from spc.readers.cells import Column, Floats, last_marked
+from spc.readers.dates import DAY, SECOND, Stamp, parse_stamp
+from spc.readers.options import ReadOptions
+from spc.readers.table import Table
+from spc.readers.wording import quoted, setting
+
+Kind = Literal["stamp", "date", "clock"]
+
+_SAMPLE = 50
+_SERIAL_OF_1970 = 25_569
+_PLAIN_ISO = re.compile(
+    r"(?:\n(?:19[7-9]|2[01]\d)\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)++", re.ASCII
+)
+
+
+@dataclass(frozen=True)
+class Times:
+    columns: tuple[Column, ...] = ()
+    values: NDArray[np.datetime64] | None = None
+    order: str | None = None
+
+
+def read_times(
+    table: Table, taken: Collection[Column], options: ReadOptions, remembered: ReadOptions, zone: str
+) -> Times:
+    columns = _time_columns(table, taken, options, remembered)
+    if not columns:
+        return Times()
+    wall, offsets, order = _stamps(table, columns[0], options, remembered)
+    if len(columns) == 2:
+        clock, offsets = _clocks(columns[1])
+        # A date may be written once, for all the rows of its day.
+        wall = wall[np.maximum(last_marked(columns[0].filled), 0)] // DAY * DAY + clock
+    unread = np.flatnonzero(np.isnan(wall) & columns[-1].filled)
+    if len(unread):
+        written = " ".join(column.text(unread[0]) for column in columns)
+        table.notes.append(
+            f"{len(unread)} of the times in column {quoted(columns[0].name)} can't be read, such as "
+            f"{quoted(written)} in row {table.rows[unread[0]]}. Those items have no time."
+        )
+    return Times(columns, _in_utc(wall, offsets, zone), order)
+
+
+def _time_columns(
+    table: Table, taken: Collection[Column], options: ReadOptions, remembered: ReadOptions
+) -> tuple[Column, ...]:
+    """The column of dates, and the column of times of day if that is another."""
+    if options.time_column and table.format != "qdas":
+        chosen: Column | None = table.require(options.time_column, "time_column")
+    else:
+        chosen = table.find(remembered.time_column) if remembered.time_column else None
+    free = [c for c in table.columns if c.origin != "measured" and (c not in taken or _is_named(c))]
+    free.sort(key=lambda column: (column is not chosen, not _is_named(column)))
+    kinds = {column: _kind(column, column is chosen or _is_named(column)) for column in free}
+    if chosen is not None and options.time_column and not kinds.get(chosen) and chosen.filled.any():
+        at = int(np.argmax(chosen.filled))
+        raise InputError(
+            f"row {table.rows[at]}, column {quoted(chosen.name)}: {quoted(chosen.text(at))} is no date or "
+            "time. "
+            f"Set {setting('time_column')} to another column."
+        )
+    dated = [column for column, kind in kinds.items() if kind in ("stamp", "date")]
+    clocks = [column for column, kind in kinds.items() if kind == "clock"]
+    # A duration looks like a time of day, so a column of them needs a name that says which it is.
+    clocks = [
+        c for c in clocks if c is chosen or _is_named(c) or re.search("clock|start|stamp", words.bare(c.name))
+    ]
+    if not dated:
+        return ()
+    if len(dated) > 1 and chosen is None:
+        table.notes.append(
+            f"Times are from column {quoted(dated[0].name)}. "
+            f"For {quoted(dated[1].name)}, set {setting('time_column')}."
+        )
+    return (dated[0], clocks[0]) if kinds[dated[0]] == "date" and clocks else (dated[0],)
+
+
+def _is_named(column: Column) -> bool:
+    return words.role(column.name) == "time"
+
+
+def _kind(column: Column, named: bool) -> Kind | None:
+    """What most of a column's first cells are. Numbers are times only under a name that says so."""
+    sample = column.take(np.flatnonzero(column.filled[:100_000])[:_SAMPLE])
+    if not len(sample):
+        return None
+    numbers = sample.rough[~np.isnan(sample.rough)]
+    if 2 * len(numbers) > len(sample):
+        wall, _ = _of_numbers(numbers)
+        if named and not np.isnan(wall).any():
+            return "stamp" if (wall % DAY).any() else "date"
+        return "clock" if named and ((numbers >= 0) & (numbers < 1)).all() else None
+    stamps = [stamp for text in sample.texts[sample.codes] if (stamp := parse_stamp(text))]
+    if 2 * len(stamps) < len(sample):
+        return None
+    if not any(stamp.days for stamp in stamps):
+        return "clock"
+    return "stamp" if any(stamp.clock for stamp in stamps) else "date"
+
+
+def _of_numbers(numbers: Floats) -> tuple[Floats, Floats]:
+    """Spreadsheets' serial days, Unix seconds and milliseconds, and the likes of 20260403."""
+    wall, offsets = np.full((2, len(numbers)), np.nan)
+    serial = (numbers > _SERIAL_OF_1970) & (numbers < 80_000)
+    # A serial written with five decimals is exact only to the second.
+    wall[serial] = np.round((numbers[serial] - _SERIAL_OF_1970) * 86_400) * SECOND
+    for per_second in (1, 1000):
+        unix = (numbers > 6e8 * per_second) & (numbers < 4e9 * per_second)
+        wall[unix], offsets[unix] = np.round(numbers[unix] * (SECOND / per_second)), 0
+    compact = ((numbers > 19e6) & (numbers < 21e6)) | ((numbers > 19e12) & (numbers < 21e12))
+    codes, distinct = pd.factorize(numbers[compact])
+    wall[compact] = np.array([_wall(parse_stamp(f"{number:.0f}"), "") for number in distinct])[codes]
+    return wall, offsets
+
+
+def _wall(stamp: Stamp | None, order: str | None) -> float:
+    day = None if stamp is None else stamp.days.get("", stamp.days.get(order or ""))
+    return np.nan if stamp is None or day is None else float(day * DAY + (stamp.clock or 0))
+
+
+def _stamps(
+    table: Table, column: Column, options: ReadOptions, remembered: ReadOptions
+) -> tuple[Floats, Floats, str | None]:
+    """Microseconds since 1970 on the wall clock, the offsets from UTC that are stated, and the date order."""
+    if np.isnan(column.numbers).all() and _PLAIN_ISO.fullmatch("\n".join(column.texts.tolist())):
+        moments = pd.to_datetime(column.texts, format="ISO8601", errors="coerce").as_unit("us")
+        wall = np.where(moments.isna(), np.nan, moments.asi8)[column.codes]
+        return wall, np.full(len(column), np.nan), None
+    stamps = [parse_stamp(text) for text in column.texts]
+    order = _order(table, column, stamps, options.date_order, remembered.date_order)
+    wall, offsets = _of_numbers(column.rough)
+    written = np.isnan(column.rough)
+    wall[written] = np.array([_wall(stamp, order) for stamp in stamps])[column.codes[written]]
+    offsets[written] = _offsets(stamps)[column.codes[written]]
+    return wall, offsets, order
+
+
+def _offsets(stamps: list[Stamp | None]) -> Floats:
+    return np.array([stamp.offset if stamp else None for stamp in stamps], float)
+
+
+def _clocks(column: Column) -> tuple[Floats, Floats]:
+    stamps = [parse_stamp(text) for text in column.texts]
+    written = np.array([stamp.clock if stamp else None for stamp in stamps], float)[column.codes]
+    fraction = np.where((column.rough >= 0) & (column.rough < 1), column.rough, np.nan)
+    return np.where(np.isnan(written), np.round(fraction * 86_400) * SECOND, written), _offsets(stamps)[
+        column.codes
+    ]
+
+
+def _order(
+    table: Table, column: Column, stamps: list[Stamp | None], ordered: str | None, remembered: str | None
+) -> str | None:
+    """The order that every date in the column allows."""
+    unsettled = {
+        code: stamp for code, stamp in enumerate(stamps) if stamp and stamp.days and "" not in stamp.days
+    }
+    if ordered or not unsettled:
+        return ordered
+    code, example = next(iter(unsettled.items()))
+    allowed = [order for order in ("dmy", "mdy", "ymd") if all(order in s.days for s in unsettled.values())]
+    if len(allowed) > 1 and remembered != "ymd" and column.texts[code][2:3] != "-":
+        allowed = [order for order in allowed if order != "ymd"]
+    if len(allowed) == 1:
+        return allowed[0]
+    if example.dotted and "dmy" in allowed and remembered != "ymd":
+        return "dmy"
+    if remembered in allowed:
+        return remembered
+    problem = "and the column's other dates have no order in common"
+    if allowed:
+        differing = [code for code, s in unsettled.items() if len({s.days[order] for order in allowed}) > 1]
+        if not differing:
+            # Every order gives the same days, so none is proved.
+            for stamp in unsettled.values():
+                stamp.days[""] = stamp.days[allowed[0]]
+            return None
+        code, problem = differing[0], "does not show which part is the day and which the month"
+    raise InputError(
+        f"row {table.rows[np.argmax(column.codes == code)]}, column {quoted(column.name)}: "
+        f"{quoted(column.texts[code])} {problem}. Set {setting('date_order')} to dmy, mdy or ymd."
+    )
+
+
+def _in_utc(wall: Floats, offsets: Floats, zone: str) -> NDArray[np.datetime64]:
+    moments = np.full(len(wall), np.datetime64("NaT"), "datetime64[us]")
+    known = ~np.isnan(wall)
+    moments[known] = (wall - np.nan_to_num(offsets))[known].astype(np.int64)
+    local = known & np.isnan(offsets)
+    if zone == "UTC" or not local.any():
+        return moments
+    try:
+        plant = ZoneInfo(zone)
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"{quoted(zone)} is no time zone. Set timezone to one such as Europe/Berlin."
+        ) from None
+    clock = pd.DatetimeIndex(moments[local])
+    # Autumn's repeated hour is taken as its first pass, until the clock is seen to step back.
+    repeated = clock.tz_localize(plant, ambiguous="NaT", nonexistent="shift_forward").isna()
+    first_pass = np.ones(len(clock), bool)
+    first_pass[repeated] = _before_stepping_back(wall[local][repeated])
+    placed = clock.tz_localize(plant, ambiguous=first_pass, nonexistent="shift_forward")
+    moments[local] = placed.tz_convert(None).to_numpy()
+    return moments
+
+
+def _before_stepping_back(wall: Floats) -> NDArray[np.bool_]:
+    steps = np.diff(wall, prepend=-np.inf)
+    new_autumn = abs(steps) > DAY
+    return last_marked(new_autumn) >= last_marked(steps < 0)

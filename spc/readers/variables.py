@@ -1,0 +1,129 @@
+"""Which columns are measurements, and why each of the others is not."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from spc.errors import InputError
+from spc.readers import words
+from spc.readers.cells import Column, Floats
+from spc.readers.numerals import is_number
+from spc.readers.table import Table, doubled
+from spc.readers.wording import listed, quoted, setting
+
+EMPTY = "is empty"
+TEXT = "is text"
+UNNAMED = "has no name"
+NOT_CHOSEN = "not among the variables"
+
+_NUMBERED = {
+    "item": "numbers the items",
+    "sample": "numbers the items",
+    "index": "numbers the rows",
+    "cavity": "is a cavity's number",
+    "operator": "is an operator's number",
+}
+_IDENTIFIER = "is a number that names something"
+_SAMPLE = 2000
+# Fewer whole numbers than these fall into a pattern by chance too often.
+_LEAST_TO_COUNT = 5
+_LEAST_FOR_PATTERN = 10
+_NUMBER_AND_UNIT = re.compile(r"[-+]?\d*[.,]\d+ ?\D{1,5}")
+
+
+def named_variables(table: Table, names: Sequence[str]) -> list[Column]:
+    found = [table.find(name) for name in names]
+    if missing := [name for name, column in zip(names, found, strict=True) if column is None]:
+        raise InputError(
+            f"it has no column for the variable{'s' * (len(missing) > 1)} {listed(missing)}. Its columns are "
+            f"{table.names()}. Add or rename the column, or check {setting('variables')}."
+        )
+    if len(set(found)) < len(found):
+        raise InputError(f"{setting('variables')} names a column twice: {listed(names)}. Name each once.")
+    return [column for column in found if column is not None]
+
+
+def found_variables(table: Table, taken: Collection[Column]) -> list[Column]:
+    reasons = {column: why_no_variable(column) for column in table.columns if column not in taken}
+    columns = [column for column, reason in reasons.items() if reason is None]
+    for column in columns:
+        if len(alike := [c for c in table.columns if words.key(c.name) == words.key(column.name)]) > 1:
+            raise doubled(alike)
+    if not columns:
+        found = "; ".join(f"{quoted(column.name)} {reason}" for column, reason in list(reasons.items())[:8])
+        raise InputError(
+            f"it has no column of measurements{f' ({found})' * bool(found)}. "
+            f"Name them in {setting('variables')}, "
+            f"or check {setting('delimiter')} and {setting('header_row')}."
+        )
+    for column, reason in reasons.items():
+        # A name such as 'serial' or 'comment' makes the reason plain. Otherwise it is worth a second look.
+        if reason not in (None, TEXT, UNNAMED) and column.name and not words.role(column.name):
+            table.notes.append(
+                f"Column {quoted(column.name)} is no variable: it {reason}. If it is measured, name it in "
+                f"{setting('variables')}; if it names the lots, set {setting('lot_column')}."
+            )
+    return columns
+
+
+def why_no_variable(column: Column) -> str | None:
+    if not column.filled.any():
+        return EMPTY
+    if column.origin == "measured":
+        return "has no readings" if np.isnan(column.rough).all() else None
+    if not column.name:
+        return UNNAMED
+    sample = column if len(column) <= _SAMPLE else column.take(np.flatnonzero(column.filled)[:_SAMPLE])
+    numbers = sample.rough[np.isfinite(sample.rough)]
+    is_word = np.array(
+        [bool(text) and not is_number(text) and not words.is_missing(text) for text in sample.texts]
+    )
+    if is_word[sample.codes].sum() > len(numbers):
+        with_units = all(_NUMBER_AND_UNIT.fullmatch(text) for text in sample.texts[is_word])
+        return "has units written in its cells" if with_units else TEXT
+    if not len(numbers):
+        return "has no readings"
+    role = words.role(column.name)
+    if role in ("nominal", "upper", "lower") and len(np.unique(numbers)) <= max(1, len(numbers) // 5):
+        return "is a tolerance"
+    if column.origin == "context":
+        return "is said of the items and not measured on each"
+    if role == "time" and len(numbers) >= _LEAST_TO_COUNT and _rises(numbers):
+        return "is the time elapsed"
+    if not (numbers % 1).any() and (reason := _why_numbering(numbers, sample, role)):
+        return reason
+    return "is mostly empty" if 2 * column.filled.sum() < len(column) else None
+
+
+def _rises(numbers: Floats) -> bool:
+    return bool((np.diff(numbers) >= 0).all() and numbers[-1] > numbers[0])
+
+
+def _why_numbering(numbers: Floats, sample: Column, role: words.Role | None) -> str | None:
+    """Whole numbers are measurements too, unless their name or their pattern says otherwise."""
+    if role in _NUMBERED:
+        return _NUMBERED[role]
+    if role in ("label", "product", "lot", "unit"):
+        return _IDENTIFIER
+    if role == "code" and (_rises(numbers) or 0 <= numbers.min() <= numbers.max() <= 12):
+        return _IDENTIFIER
+    # Written with decimals, even zeros, a number was measured.
+    if any(re.search(r"[.,]0", text) for text in sample.texts):
+        return None
+    if abs(numbers).min() >= 1e9 or any(re.fullmatch(r"0\d+", text) for text in sample.texts):
+        return _IDENTIFIER
+    steps = np.diff(numbers)
+    if len(numbers) >= _LEAST_TO_COUNT and ((steps == 1).all() or (steps == -1).all()):
+        return "counts the rows"
+    if len(numbers) < _LEAST_FOR_PATTERN or not steps.any():
+        return None
+    if (steps > 0).all():
+        return "only ever rises, as a counter does"
+    if _rises(numbers) and len(np.unique(numbers)) > 2:
+        return "rises in steps, as a lot's number does"
+    if ((steps == 1) | (numbers[1:] == numbers.min())).all() and 0 <= numbers.min() <= 1 and steps.all():
+        return "counts up and starts again"
+    if set(np.unique(numbers)) == {0, 1}:
+        return "holds only 0 and 1"
+    return None

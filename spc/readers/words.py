@@ -1,0 +1,141 @@
+"""The words by which plants name their columns and their rows."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import Literal
+
+Role = Literal[
+    "lot", "sample", "item", "index", "cavity", "operator", "label", "code", "product", "time", "unit",
+    "nominal", "upper", "lower",
+]  # fmt: skip
+RowKind = Literal["nominal", "upper", "lower", "plus", "minus", "both", "summary"]
+
+_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]{1,20})[)\]]")
+_UNIT = re.compile(
+    r"(?:[numckdhμ]?(?:m|g|s|l|n|nm|pa|v|a|w|j|f|hz|bar|ohm|ω|mol|wh)|in|inch|inches|mils?|thou|ft|lbs?|lbf|oz"
+    r"|psi|gpa|rpm|ppm|ppb|deg|degc|degf|rad|min|sec|h|t|k|c|°[cf]?|(?:wt)?%|microns?|grams?|hrc|hv|hb|db|cp"
+    r"|pcs|cc|ccm)\^?[23]?(?:[/·].{1,6})?"
+)
+_MISSING = re.compile(
+    r"[-+]?(?:inf|infinity|nan)|n[./]?[ad]\.?|null|none|nil|missing|err.*|fail.*|over.*|ovl|ol|oor"
+    r"|#.*|[<>≤≥].*|[-–—?*.]+"
+)
+
+_NUMBERED = r"(?:no|nr|num|number|nummer|numero|id|code|name|index|idx|ref|#)"
+
+
+def _numbered(words: str) -> re.Pattern[str]:
+    return re.compile(rf"(?:(?:{_NUMBERED}|n)(?:de|du|di)?)?(?:{words})(?:{_NUMBERED}|n)?")
+
+
+_NOMINAL = r"nominal(?:value|size)?|target(?:value)?|soll(?:wert|mass)?|nenn(?:wert|mass)"
+_LIMIT = r"(?:spec|specification|tol|tolerance)?(?:limit)?"
+_UPPER = rf"usl|utl|osg|otg|ogw|(?:upper|max|high)(?=.){_LIMIT}|obere(?:toleranz|grenze)|specmax"
+_LOWER = rf"lsl|ltl|usg|utg|ugw|(?:lower|min|low)(?=.){_LIMIT}|untere(?:toleranz|grenze)|specmin"
+_SUMMARY = (
+    r"(?:lot|batch|overall|grand|sub)?(?:mean|average|avg|total|totals|median)(?:value)?|sum|count|rows|xbar"
+    r"|st(?:d|andard)?dev(?:iation)?|std|variance|cpk|ppk|[ul]cl|mittelwert|summe|gesamt|anzahl"
+    r"|standardabweichung|stabw|moyenne"
+)
+
+_ROLES: dict[Role, re.Pattern[str]] = {
+    "lot": _numbered(
+        r"(?:production|prod)?(?:lot|batch)|subgroup|subgrp|chargen?|los|lote|lotto|partie|stichprobe"
+        r"|untergruppe|sousgroupe|subgrupo"
+    ),
+    "sample": _numbered(r"sample|group"),
+    "item": _numbered(
+        r"serial|serien?|sn|item|part|piece|specimen|replicate|rep|obs|observation|teile?|probe(?=n)"
+    ),
+    "index": re.compile(
+        rf"{_NUMBERED}|(?:row|record|seq|sequence|lfd|zeile){_NUMBERED}?|rownames|unnamed\d*"
+    ),
+    "cavity": _numbered(r"cavity|cav|nest|kavitat|spindle|lane"),
+    "operator": _numbered(r"operator|op|inspector|appraiser|user|employee|technician|prufer|bediener|werker"),
+    "label": _numbered(
+        r"machine|maschine|station|schicht|order|workorder|auftrag|job|tool|mould|mold|fixture|status|year"
+        r"|month|week|revision|rev|version|barcode|plant|supplier|program|recipe|ok|pass|passed|comments?"
+    ),
+    # Words that name a measurement as readily as a number given to something.
+    "code": re.compile(
+        r"shift|line|cycle|shot|run|trial|phase|position|pos|gauge|gage|head|die|heat|day|hour|counter|n|i"
+        r"|(?:shot|cycle|part)count(?:er)?"
+    ),
+    "product": re.compile(rf"(?:product|produkt|article|artikel|sku|model){_NUMBERED}?|sachnummer|pn"),
+    "time": re.compile(
+        r"(?:measurement|measured|sample|inspection|test|mess|pruf)?"
+        r"(?:date|time|datetime|dateandtime|timestamp|datum|zeit|uhrzeit|datumzeit|datumuhrzeit|zeitstempel)"
+        r"(?:utc|local)?|(?:measured|created|recorded)(?:at|on)|ts|fecha|hora|heure"
+    ),
+    "unit": re.compile(r"units?|uom|einheit(?:en)?|unite"),
+    "nominal": re.compile(_NOMINAL),
+    "upper": re.compile(_UPPER),
+    "lower": re.compile(_LOWER),
+}
+_ENDS_AS_IDENTIFIER = re.compile(rf".*(?:[\W_](?i:{_NUMBERED}|key|counter)\.?|[a-z](?:ID|Id|No|Nr)|nummer|#)")
+
+# A row's label, whether it is plain enough to stand alone, and what it means. "Max" may be an operator.
+_ROW_KINDS: tuple[tuple[re.Pattern[str], bool, RowKind], ...] = (
+    (re.compile(r"\+(?:tol|tolerance)|(?:tol|tolerance)\+|plustol(?:erance)?|oberesabmass"), True, "plus"),
+    (re.compile(r"-(?:tol|tolerance)|(?:tol|tolerance)-|minustol(?:erance)?|unteresabmass"), True, "minus"),
+    (re.compile(r"(?:±|\+-)?(?:tol|tolerance|toleranz)(?:±|\+-)?"), True, "both"),
+    (re.compile(rf"{_NOMINAL}|nom"), True, "nominal"),
+    (re.compile(_UPPER), True, "upper"),
+    (re.compile(_LOWER), True, "lower"),
+    (re.compile(_SUMMARY), True, "summary"),
+    (re.compile(r"upper|max|maximum"), False, "upper"),
+    (re.compile(r"lower|min|minimum"), False, "lower"),
+    (re.compile(r"range|spannweite|sigma|sd|cp|pp|cv"), False, "summary"),
+)
+_SUBTOTAL = re.compile(r".+\s(?:total|average|mean|ergebnis)|(?:mean|average|total) (?:of|for) .+")
+
+
+def fold(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
+@lru_cache(maxsize=8192)
+def key(name: str) -> str:
+    """What is left of a column's name when case and spacing are set aside."""
+    return re.sub(r"[\s_]+|(?<=\w)-(?=\w)", "", fold(name))
+
+
+def bare(name: str, keep: str = "#") -> str:
+    """Letters and digits alone, without accents or a part in brackets."""
+    bracketed = _BRACKETED.fullmatch(name[:200])
+    letters = unicodedata.normalize("NFKD", fold(bracketed[1] if bracketed else name[:200]))
+    return "".join(c for c in letters if c.isalnum() or c in keep)
+
+
+@lru_cache(maxsize=8192)
+def role(name: str) -> Role | None:
+    word = bare(name)
+    found = next((role for role, pattern in _ROLES.items() if pattern.fullmatch(word)), None)
+    if found is None and _ENDS_AS_IDENTIFIER.fullmatch(name[:200]):
+        return "label"
+    return found
+
+
+def row_kind(label: str) -> tuple[RowKind, bool] | None:
+    """What a row with this label holds in place of an item, and whether the label leaves no doubt."""
+    word = bare(re.sub(r"(?<=\w)-(?=\w)", "", label.replace("−", "-")), keep="+-±")
+    for pattern, certain, kind in _ROW_KINDS:
+        if pattern.fullmatch(word):
+            return kind, certain
+    return ("summary", True) if _SUBTOTAL.fullmatch(label.casefold()) else None
+
+
+def is_unit(text: str) -> bool:
+    return bool(_UNIT.fullmatch(fold(text).strip("[]() ")))
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """'Length [mm]' as ('Length', 'mm'). A name with no unit comes back whole."""
+    match = _BRACKETED.fullmatch(name)
+    return (match[1], match[2].strip()) if match and is_unit(match[2]) else (name, "")
+
+
+def is_missing(text: str) -> bool:
+    """Whether a gauge or a spreadsheet writes this in place of a reading."""
+    return bool(_MISSING.fullmatch(text.casefold()))
