@@ -298,6 +298,15 @@ def upgrade() -> None:
         op.f("ix_alerts_process_id_state_id"), "alerts", ["process_id", "state", "id"], unique=False
     )
     op.create_index(
+        "ix_alerts_quality",
+        "alerts",
+        ["process_id", "state", "id"],
+        unique=False,
+        sqlite_where=sa.text("kind <> 'data'"),
+        postgresql_where=sa.text("kind <> 'data'"),
+    )
+    op.create_index(op.f("ix_alerts_state_id"), "alerts", ["state", "id"], unique=False)
+    op.create_index(
         "ix_alerts_unescalated",
         "alerts",
         ["process_id", "id"],

@@ -236,6 +236,8 @@ alerts = Table(
     Column("escalated_at", UtcTime),
     _lot_reference(),
     Index(None, "process_id", "state", "id"),
+    Index(None, "state", "id"),
+    _partial_index("ix_alerts_quality", "process_id", "state", "id", where="kind <> 'data'"),
     Index(None, "process_id", "lot_number"),
     _partial_index("ix_alerts_unnotified", "process_id", "id", where="notified_at IS NULL"),
     _partial_index(
@@ -252,7 +254,7 @@ outbox = Table(
     metadata,
     _id(),
     _process(),
-    # quality, data or escalation. Each has its own quiet period.
+    # breach, trend, data or escalation. Each has its own quiet period.
     _required("topic", Text),
     _required("message_id", Text),
     _required("recipient", Text),

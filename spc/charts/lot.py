@@ -1,0 +1,134 @@
+"""One lot: each variable's contribution, and its items against the baseline's ellipse."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from spc.charts import style
+from spc.charts.style import Spec, plain
+from spc.stats.baseline import BaselineModel
+from spc.stats.generalized import generalized_t2
+from spc.stats.lots import Floats, Lots
+
+_MOST_BARS = 10
+_MOST_DOTS = 600
+
+
+def contributions_figure(rows: Sequence[Mapping[str, Any]], part: str, suspects: Sequence[str]) -> Spec:
+    """`rows` are a diagnosis's contributions, and `part` is "mean", "spread" or "item"."""
+    rows = rows[:_MOST_BARS]
+    names = [plain(row["variable"], 28) for row in rows]
+    traces = []
+    for key, label, colour in (
+        ("alone", "Alone", style.FAINT),
+        ("given_others", "Given the others", style.DATA),
+    ):
+        values = np.array([row[f"{part}_{key}"] for row in rows], dtype=float)
+        traces.append(
+            {
+                "type": "bar",
+                "orientation": "h",
+                "name": label,
+                "x": values,
+                "y": np.arange(len(rows)),
+                "marker": {"color": colour},
+                "hovertext": [
+                    f"{name}<br>{label}: {value:.4g}" for name, value in zip(names, values, strict=True)
+                ],
+                "hoverinfo": "text",
+            }
+        )
+    ticks = [
+        f"<b>{name} ◆</b> " if row["variable"] in suspects else f"{name} "
+        for name, row in zip(names, rows, strict=True)
+    ]
+    return style.figure(
+        traces,
+        90 + 44 * len(rows),
+        showlegend=True,
+        xaxis=style.axis(fixedrange=True, rangemode="tozero", exponentformat="e"),
+        yaxis=style.axis(
+            tickvals=np.arange(len(rows)),
+            ticktext=ticks,
+            autorange="reversed",
+            showgrid=False,
+            fixedrange=True,
+        ),
+    )
+
+
+def telling_pair(model: BaselineModel, lot: Lots, lead: str, part: str) -> tuple[int, int]:
+    """The lead suspect, and the variable beside which the lot (raw units) looks most unusual."""
+    scaled, first = model.transform(lot), model.variables.index(lead)
+    covariance = model.mean_law(lot.sizes).covariance if part == "mean" else model.covariance
+    about_own_mean = part == "spread" or model.lot_variation == "random"
+    items = scaled.centred if about_own_mean else scaled.values - model.centre
+    deviation = np.sqrt(np.diag(covariance))
+    z = ((scaled.means - model.centre if part == "mean" else items) / deviation).clip(-1e100, 1e100)
+    others = np.delete(np.arange(len(deviation)), first)
+    r = covariance[first, others] / (deviation[first] * deviation[others])
+    distances = z[:, [first]] ** 2 + (z[:, others] - r * z[:, [first]]) ** 2 / (1 - r**2)
+    telling = distances.max(axis=0) if part == "item" else distances.sum(axis=0)
+    return first, int(others[telling.argmax()])
+
+
+def ellipse(centre: Floats, covariance: Floats, squared_radius: float) -> Floats:
+    """Points whose d′S⁻¹d from the centre is `squared_radius`."""
+    angles = np.linspace(0, 2 * np.pi, 121)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)]) * np.sqrt(squared_radius)
+    return centre + circle @ np.linalg.cholesky(covariance).T
+
+
+def ellipse_figure(model: BaselineModel, lot: Lots, pair: tuple[int, int], units: Mapping[str, str]) -> Spec:
+    """The ellipses are the exact limits at alpha for these two variables by themselves."""
+    columns, size = list(pair), len(lot.values)
+    names = [model.variables[column] for column in pair]
+    logged, square = np.array([name in model.log for name in names]), np.ix_(columns, columns)
+    scaled, law = model.transform(lot), model.mean_law(lot.sizes)
+    centre, mean = model.centre[columns], scaled.means[0, columns]
+
+    def trace(name: str, points: Floats, **look: Any) -> Spec:
+        raw = np.where(logged, np.exp(np.where(logged, points, 0)), points)
+        return {"type": "scatter", "name": name, "x": raw[:, 0], "y": raw[:, 1], "hoverinfo": "skip", **look}
+
+    def limit(name: str, about: Floats, covariance: Floats, df: float, factor: float, dash: str) -> Spec:
+        points = ellipse(about, covariance[square], factor * float(generalized_t2(2, 1, df).isf(model.alpha)))
+        return trace(name, points, mode="lines", line={"color": style.LIMIT, "width": 1.6, "dash": dash})
+
+    traces = []
+    if model.old is not None:
+        old = model.transform(model.old).values[:: len(model.old.values) // _MOST_DOTS + 1, columns]
+        traces.append(trace("Old sample", old, mode="markers", marker={"color": style.FAINT, "size": 4}))
+    if size > 1:
+        about, factor = (mean, 1 - 1 / size) if model.lot_variation == "random" else (centre, 1 + law.shared)
+        traces.append(limit("Limit for an item", about, model.covariance, model.df, factor, "solid"))
+    name, dash = ("Limit for the lot mean", "dash") if size > 1 else ("Limit", "solid")
+    traces.append(limit(name, centre, law.covariance, law.df, float(law.own[0]) + law.shared, dash))
+    labels = [
+        "<br>".join(
+            [
+                f"<b>Item {index + 1}</b>",
+                *(f"{plain(n, 40)}: {v:.10g}" for n, v in zip(names, row, strict=True)),
+            ]
+        )
+        for index, row in enumerate(lot.values[:, columns].tolist())
+    ]
+    dots = {
+        "mode": "markers",
+        "marker": {"color": style.MARK, "size": 9},
+        "hovertext": labels,
+        "hoverinfo": "text",
+    }
+    traces.append(trace("This lot's items" if size > 1 else "This item", scaled.values[:, columns], **dots))
+    if size > 1:
+        cross = {"symbol": "x-thin", "size": 13, "line": {"width": 3, "color": style.MARK}}
+        traces.append(trace("Lot mean", mean[None], mode="markers", marker=cross, hoverinfo="x+y+name"))
+    x, y = (plain(name, 50) + (f" ({plain(units[name])})" if units.get(name) else "") for name in names)
+    return style.figure(
+        traces,
+        440,
+        showlegend=True,
+        xaxis=style.axis(title={"text": x}, exponentformat="e"),
+        yaxis=style.axis(title={"text": y}, exponentformat="e"),
+    )
