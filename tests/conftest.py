@@ -1,5 +1,7 @@
+import importlib.util
 import json
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,3 +55,52 @@ def spc(tmp_path, monkeypatch, capsys):
         return Outcome(code, *capsys.readouterr())
 
     return command
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    from tests.support.postgres import find_binaries, running_postgres
+
+    if not (binaries := find_binaries()) or not importlib.util.find_spec("psycopg"):
+        pytest.skip("PostgreSQL and the postgres extra are not both installed")
+    with running_postgres(binaries) as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, tmp_path):
+    """An empty database of each kind."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'site.db'}"
+    return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def plant(database_url, tmp_path):
+    from spc.service.site import open_site
+    from spc.settings import Settings
+    from tests.support.plant import Plant
+
+    with open_site(Settings(database_url=database_url)) as site:
+        yield Plant(site, tmp_path)
+
+
+@pytest.fixture
+def mail_server():
+    from tests.support.mail import MailServer
+
+    with MailServer() as server:
+        yield server
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI installs Chromium and PostgreSQL, so there a test that misses one has failed."""
+    report = yield
+    if (
+        report.skipped
+        and os.environ.get("REQUIRE_REAL_PARTS")
+        and re.search("Chromium|PostgreSQL", str(report.longrepr))
+    ):
+        report.outcome, report.longrepr = "failed", f"Skipped, which CI forbids: {report.longrepr[-1]}"
+    return report

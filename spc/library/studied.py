@@ -145,7 +145,7 @@ def _old_lots(files: Sequence[Measurements]) -> Lots:
 
 
 def study_lots(old: Lots, options: StudyOptions, provenance: Provenance) -> StudiedBaseline:
-    found = study(old, options)
+    found = study(old, options, units=provenance.units)
     findings = {
         "removed": list(found.removed),
         "concerns": [asdict(concern) for concern in found.concerns],

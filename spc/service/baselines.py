@@ -98,7 +98,10 @@ def compared_with_active(site: Site, process: str, baseline: StudiedBaseline) ->
     except NotFoundError:
         comparison = None
     else:
-        comparison = {**compare(baseline.model, active.baseline.model), "version": active.number}
+        comparison = {
+            **compare(baseline.model, active.baseline.model, units=baseline.provenance.units),
+            "version": active.number,
+        }
     return StudiedBaseline(baseline.model, baseline.provenance.model_copy(update={"comparison": comparison}))
 
 
@@ -177,7 +180,10 @@ def version_json(site: Site, version: Version, *, budget: bool = False) -> dict[
 
         settings = site.settings.process(version.process)
         document["budget"] = alarm_budget(
-            version.baseline.model, alerts_off=settings.alerts_off, window=settings.window
+            version.baseline.model,
+            alerts_off=settings.alerts_off,
+            window=settings.window,
+            units=rules_for(site, version).units,
         )
     return document
 

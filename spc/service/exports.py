@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import IO, Any
 
 from spc.errors import InputError
@@ -12,7 +12,7 @@ _CHART_PARTS = ("value", "limit", "p_value", "breach")
 _COLUMNS: dict[str, tuple[str, ...]] = {
     **{name: (name,) for name in ("lot", "size", "breach", "time", "baseline_version")},
     **{
-        f"{chart}_{part}".removesuffix("_value") if part == "value" else f"{chart}_{part}": (chart, part)
+        chart if part == "value" else f"{chart}_{part}": (chart, part)
         for chart in ("t2_mean", "t2_dispersion", "t2_total", "drift")
         for part in _CHART_PARTS
     },
@@ -29,7 +29,7 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
     "number": ("number",),
     "source": ("source",),
 }
-_FROM_LIST = {
+_FROM_LIST: dict[str, Callable[[Any], Any]] = {
     "t2_items_largest": lambda values: max((value for value in values if value is not None), default=None),
     "out_of_specification": bool,
     "items_left_out": len,
@@ -42,7 +42,7 @@ def _cells(lot: Mapping[str, Any]) -> Iterator[Any]:
         value: Any = lot
         for step in path:
             value = None if value is None else value[step]
-        yield _FROM_LIST[name](value) if name in _FROM_LIST else value  # type: ignore[operator]
+        yield _FROM_LIST[name](value) if name in _FROM_LIST else value
 
 
 def _inert(cell: Any) -> Any:

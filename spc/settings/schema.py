@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 from datetime import datetime, timedelta
 from email.utils import parseaddr
 from pathlib import Path
@@ -118,6 +119,8 @@ class SqlSettings(Section):
     def _one_url(self) -> Self:
         if sum(given is not None for given in (self.url, self.url_env, self.url_file)) != 1:
             raise InputError("Give exactly one of url, url_env and url_file.")
+        if re.search(r"(?<!:):cursor\b", self.query):
+            raise InputError("Leave the condition on :cursor out of the query. spc adds it, and the order.")
         return self
 
     def secret_url(self) -> str:
@@ -172,6 +175,12 @@ class ProcessSettings(SourceSettings):
     escalate_to: Addresses = ()
     escalate_after: Interval = timedelta(minutes=30)
     silent_after: Interval | None = None
+
+    @model_validator(mode="after")
+    def _first_list_first(self) -> Self:
+        if self.escalate_to and not self.notify:
+            raise InputError("escalate_to is the second list to be told. Give the first in notify.")
+        return self
 
 
 class RouteSettings(SourceSettings):

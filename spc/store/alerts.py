@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import func, select, text, update
+from sqlalchemy import delete, func, select, text, update
 
 from spc.store.database import Transaction
 from spc.store.rows import Row, all_rows, in_pieces
-from spc.store.tables import alerts, outbox
+from spc.store.tables import alerts, outbox, processes
 
 # Spelled out, since SQLite uses a partial index only for the very same condition.
 _UNESCALATED = text("escalated_at IS NULL AND state = 'open'")
@@ -33,10 +33,14 @@ def clear(transaction: Transaction, process_id: int, condition: str, now: dateti
     transaction.execute(update(alerts).where(*this_fault).values(cleared_at=now))
 
 
-def processes_to_notify(transaction: Transaction) -> set[int]:
-    return set(
-        transaction.scalars(select(alerts.c.process_id).where(alerts.c.notified_at.is_(None)).distinct())
-    )
+def processes_to_notify(transaction: Transaction) -> list[Row]:
+    waiting = select(alerts.c.id).where(alerts.c.process_id == processes.c.id, alerts.c.notified_at.is_(None))
+    return all_rows(transaction, select(processes).where(waiting.exists()))
+
+
+def unnotified_kinds(transaction: Transaction, process_id: int) -> set[str]:
+    waiting = (alerts.c.process_id == process_id, alerts.c.notified_at.is_(None))
+    return set(transaction.scalars(select(alerts.c.kind).where(*waiting).distinct()))
 
 
 def unnotified(transaction: Transaction, process_id: int, *, data: bool, most: int) -> list[Row]:
@@ -71,7 +75,15 @@ def add_mails(transaction: Transaction, mails: Sequence[Row]) -> None:
 def unsent(transaction: Transaction) -> list[Row]:
     """Without their bodies, oldest first."""
     columns = outbox.c[
-        "id", "process_id", "recipient", "subject", "created_at", "attempts", "next_attempt_at", "last_error"
+        "id",
+        "process_id",
+        "topic",
+        "recipient",
+        "subject",
+        "created_at",
+        "attempts",
+        "next_attempt_at",
+        "last_error",
     ]
     return all_rows(transaction, select(columns).where(outbox.c.sent_at.is_(None)).order_by(outbox.c.id))
 
@@ -86,3 +98,12 @@ def mail(transaction: Transaction, mail_id: int) -> Row:
 
 def change_mail(transaction: Transaction, mail_id: int, **values: Any) -> None:
     transaction.execute(update(outbox).where(outbox.c.id == mail_id).values(values))
+
+
+def recipients_of(transaction: Transaction, mail: Row) -> set[str]:
+    same = (outbox.c[name] == mail[name] for name in ("process_id", "topic", "message_id"))
+    return set(transaction.scalars(select(outbox.c.recipient).where(*same)))
+
+
+def withdraw_mail(transaction: Transaction, mail_id: int) -> None:
+    transaction.execute(delete(outbox).where(outbox.c.id == mail_id))

@@ -1,13 +1,13 @@
 """What the service notes about itself: the audit trail, sources' progress, workers, kept tail tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 from sqlalchemy import delete, select
 
 from spc.store.database import Transaction
-from spc.store.rows import Row, all_rows, upsert
+from spc.store.rows import Row, all_rows, in_pieces, upsert
 from spc.store.tables import audit, progress, tail_tables, workers
 
 
@@ -35,6 +35,11 @@ def set_progress(transaction: Transaction, source: str, key: str, value: Any) ->
             index_elements=["source", "key"], set_={"value": statement.excluded.value}
         )
     )
+
+
+def drop_progress(transaction: Transaction, source: str, keys: Sequence[str]) -> None:
+    for piece in in_pieces(keys):
+        transaction.execute(delete(progress).where(progress.c.source == source, progress.c.key.in_(piece)))
 
 
 def beat(transaction: Transaction, name: str, now: datetime) -> None:

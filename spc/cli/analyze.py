@@ -1,0 +1,64 @@
+"""spc analyze"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spc.cli.common import (
+    BREACH_EXIT,
+    FailOnBreach,
+    JsonFlag,
+    current_settings,
+    emit_json,
+    say,
+    with_read_options,
+)
+from spc.cli.display import show_baseline, show_lots, warn_about, warn_of_left_out
+from spc.cli.old_sample import Recipe, with_recipe
+from spc.readers.options import ReadOptions
+
+
+@with_read_options
+@with_recipe
+def analyze(
+    old: Annotated[Path, typer.Argument(metavar="OLD", help="The old sample: good production.")],
+    new: Annotated[Path | None, typer.Argument(metavar="[NEW]", help="New lots to judge against it.")] = None,
+    *,
+    recipe: Recipe,
+    read: ReadOptions,
+    window: Annotated[int, typer.Option(min=2, max=200, help="How many lots the L-tests look at.")] = 5,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a report with charts.")
+    ] = None,
+    as_json: JsonFlag = False,
+    fail_on_breach: FailOnBreach = False,
+) -> None:
+    """Study an old sample and judge new lots against it, with no database."""
+    from spc.library.studied import Analysis
+    from spc.readers.reading import read_file
+
+    zone = current_settings().timezone
+    baseline = recipe.from_files([old], read, zone)
+    options = baseline.reading_options(read)
+    lots = read_file(new, options, remembered=baseline.provenance.reading, zone=zone) if new else None
+    analysis = Analysis.of(baseline, lots, window)
+    document = analysis.to_json()
+    if html:
+        from spc.service.report import analysis_html
+
+        html.write_text(analysis_html(analysis, zone), encoding="utf-8")
+    judged = document["lots"] if new else document["baseline"]["lots"]
+    if as_json:
+        emit_json(document)
+    else:
+        show_baseline(document["baseline"])
+        say()
+        show_lots(judged, f"Lots of {new.name}:" if new else "The old sample's lots, on Phase I limits:")
+        if html:
+            say(f"\nThe report is in {html}.")
+    warn_about(document["baseline"])
+    if analysis.new:
+        warn_of_left_out([{"source": analysis.new.source, **vars(item)} for item in analysis.new.left_out])
+    if fail_on_breach and any(lot["breach"] for lot in judged):
+        raise typer.Exit(BREACH_EXIT)

@@ -1,0 +1,189 @@
+"""spc baseline ..."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from spc.cli.common import (
+    JsonFlag,
+    ProcessArgument,
+    ReasonOption,
+    actor,
+    current_site,
+    emit_json,
+    say,
+    show_table,
+    with_read_options,
+)
+from spc.cli.display import show_baseline, warn_about
+from spc.cli.old_sample import Recipe, with_recipe
+from spc.errors import InputError
+from spc.readers.options import ReadOptions
+
+if TYPE_CHECKING:
+    from spc.service.baselines import Version
+    from spc.service.site import Site
+
+app = typer.Typer(help="Create, show and switch a process's baselines.", no_args_is_help=True)
+
+VersionOption = Annotated[int | None, typer.Option("--version", help="Default: the active one.")]
+
+
+def _report(site: "Site", version: "Version", heading: str, as_json: bool, *, budget: bool = False) -> None:
+    from spc.service.baselines import version_json
+
+    document = version_json(site, version, budget=budget)
+    if as_json:
+        emit_json(document)
+    else:
+        say(heading)
+        show_baseline(document)
+    warn_about(document)
+
+
+@app.command()
+@with_read_options
+@with_recipe
+def create(
+    process: ProcessArgument,
+    files: Annotated[list[Path] | None, typer.Argument(metavar="FILE...", help="The old sample.")] = None,
+    *,
+    recipe: Recipe,
+    read: ReadOptions,
+    from_lot: Annotated[
+        str | None, typer.Option(metavar="LOT", help="Instead of files: stored lots from this one.")
+    ] = None,
+    to_lot: Annotated[
+        str | None, typer.Option(metavar="LOT", help="Instead of files: stored lots up to this one.")
+    ] = None,
+    reason: ReasonOption = "",
+    as_json: JsonFlag = False,
+) -> None:
+    """Study an old sample, store it as a new version, and make that active."""
+    from spc.service.baselines import store_baseline, study_stored_lots
+
+    if bool(files) == bool(from_lot or to_lot):
+        raise InputError(
+            "Give the old sample either as files, or as stored lots with --from-lot and --to-lot."
+        )
+    with current_site() as site:
+        read = read.over(site.settings.process(process))
+        if files:
+            baseline = recipe.from_files(files, read, site.settings.timezone)
+        else:
+            baseline = recipe.annotate(
+                study_stored_lots(site, process, from_lot, to_lot, recipe.options, read.variables)
+            )
+        version = store_baseline(site, process, baseline, actor(), reason)
+        _report(
+            site, version, f"Stored baseline version {version.number} of {process}. It is active.", as_json
+        )
+
+
+@app.command("list")
+def list_versions(
+    process: Annotated[str | None, typer.Argument(metavar="[PROCESS]", help="Default: all.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the stored versions."""
+    from spc.service.baselines import list_baselines
+
+    with current_site() as site:
+        versions = list_baselines(site, process)
+    if as_json:
+        emit_json({"baselines": versions})
+    elif not versions:
+        say("No baselines yet. Make one with `spc baseline create PROCESS FILE`.")
+    else:
+        show_table(
+            ["process", "version", "", "created (UTC)", "by", "items", "variables", "alpha", "reason"],
+            (
+                [
+                    *(row["process"], row["version"], "active" if row["active"] else ""),
+                    *(row["created_at"][:16].replace("T", " "), row["created_by"], row["items"]),
+                    *(len(row["variables"]), row["alpha"], row["reason"]),
+                ]
+                for row in versions
+            ),
+        )
+
+
+@app.command()
+def show(process: ProcessArgument, version: VersionOption = None, as_json: JsonFlag = False) -> None:
+    """Show a baseline, its study and its alarm budget."""
+    from spc.service.baselines import get_version
+
+    with current_site() as site:
+        found = get_version(site, process, version)
+        made = f"{found.created_at:%Y-%m-%d %H:%M} UTC by {found.created_by}"
+        _report(
+            site,
+            found,
+            f"Baseline version {found.number} of {process}, made {made}. {found.reason}".strip(),
+            as_json,
+            budget=True,
+        )
+
+
+@app.command()
+def activate(
+    process: ProcessArgument,
+    version: Annotated[int, typer.Argument(metavar="VERSION", help="As `spc baseline list` shows it.")],
+    reason: ReasonOption = "",
+    as_json: JsonFlag = False,
+) -> None:
+    """Judge new lots by another version. No stored verdict changes."""
+    from spc.service.baselines import activate_baseline
+
+    with current_site() as site:
+        activate_baseline(site, process, version, actor(), reason)
+    if as_json:
+        emit_json({"process": process, "version": version})
+    else:
+        say(f"Baseline version {version} of {process} is active.")
+
+
+@app.command()
+def export(
+    process: ProcessArgument,
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Default: standard output.")] = None,
+    version: VersionOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Write a baseline, with its old sample, as JSON."""
+    from spc.library.portable import export_baseline
+    from spc.service.baselines import get_version
+
+    with current_site() as site:
+        found = get_version(site, process, version)
+    document = export_baseline(found.baseline)
+    if file:
+        file.write_text(json.dumps(document, allow_nan=False) + "\n", encoding="utf-8")
+    if as_json or not file:
+        emit_json(document)
+    else:
+        say(f"Wrote baseline version {found.number} of {process} to {file}.")
+
+
+@app.command("import")
+def import_file(
+    process: ProcessArgument,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Written by `spc baseline export`.")],
+    reason: ReasonOption = "",
+    as_json: JsonFlag = False,
+) -> None:
+    """Store an exported baseline as a new version, and make that active."""
+    from spc.library.portable import import_baseline
+    from spc.service.baselines import store_baseline
+
+    try:
+        baseline = import_baseline(file.read_bytes(), file.name)
+    except OSError as error:
+        raise InputError(f"{file} can't be read: {error.strerror}. Check the path.") from None
+    with current_site() as site:
+        version = store_baseline(site, process, baseline, actor(), reason or f"Imported from {file.name}")
+        _report(
+            site, version, f"Stored baseline version {version.number} of {process}. It is active.", as_json
+        )

@@ -1,0 +1,131 @@
+"""Baselines and lots as a person reads them in a terminal."""
+
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from spc.cli.common import say, show_table, warn
+
+Json = Mapping[str, Any]
+MOST_ROWS = 200
+_MOST_LISTED = 10
+
+
+def _against(value: float | None, limit: float | None, breach: bool) -> str:
+    from spc.library.records import figure_text
+
+    if value is None or limit is None:
+        return "-"
+    return f"{figure_text(value)} {'>' if breach else '/'} {figure_text(limit)}"
+
+
+def _chart(chart: Json | None, value: str = "value") -> str:
+    return _against(chart[value], chart["limit"], chart["breach"]) if chart else "-"
+
+
+def _largest_item(items: Json) -> str:
+    largest = max((value for value in items["values"] if value is not None), default=None)
+    return _against(largest, items["lot_limit"], items["breach"])
+
+
+def _findings(lot: Json) -> list[str]:
+    verdict = (lot["homogeneity"] or {}).get("verdict", "homogeneous")
+    found = {
+        "BREACH": lot["breach"],
+        "OUT OF SPEC": lot["out_of_specification"],
+        "drift": (lot["drift"] or {}).get("excursion"),
+        verdict.replace("both", "means and spreads differ"): verdict not in ("homogeneous", "not applicable"),
+        "stuck gauge": lot["stuck_gauges"],
+        f"{len(lot.get('left_out', ()))} left out": lot.get("left_out"),
+    }
+    return [words for words, present in found.items() if present]
+
+
+def show_lots(lots: Iterable[Json], title: str | None = None) -> None:
+    """A long list is cut to its last lots."""
+    count = breaches = 0
+    shown: deque[Json] = deque(maxlen=MOST_ROWS)
+    for lot in lots:
+        count, breaches = count + 1, breaches + lot["breach"]
+        shown.append(lot)
+    if not shown:
+        say("No lots.")
+        return
+    columns = {
+        "lot": lambda lot: lot["lot"],
+        "items": lambda lot: lot["size"],
+        "mean T_M²": lambda lot: _chart(lot["t2_mean"]),
+        "spread T_D²": lambda lot: _chart(lot["t2_dispersion"]),
+        "overall T0²": lambda lot: _chart(lot["t2_total"], "adjusted"),
+        "worst item T_B²": lambda lot: _largest_item(lot["t2_items"]),
+        "finding": lambda lot: ", ".join(_findings(lot)) or "ok",
+    }
+    if all(lot["size"] == 1 for lot in shown):
+        columns = {name: columns[name] for name in ("lot", "mean T_M²", "finding")}
+    show_table(list(columns), ([cell(lot) for cell in columns.values()] for lot in shown), title)
+    cut = f" The last {len(shown)} are shown; --json has them all." if count > len(shown) else ""
+    say(f"\nEach value stands beside its limit. {breaches:,} of {count:,} lots breach.{cut}")
+    for lot in shown:
+        for finding in (lot["diagnosis"], (lot["drift"] or {}).get("onset")):
+            if finding:
+                say(f"Lot {lot['lot']}: {finding['summary']}")
+
+
+def warn_of_left_out(items: Sequence[Json]) -> None:
+    for item in items[:_MOST_LISTED]:
+        warn(f"{item['source']}, row {item['row']} (lot {item['lot']}) is left out: {item['reason']}")
+    if len(items) > _MOST_LISTED:
+        warn(f"{len(items) - _MOST_LISTED:,} more items are left out.")
+
+
+def warn_about(baseline: Json) -> None:
+    warn_of_left_out(baseline["left_out"])
+    for warning in baseline["warnings"]:
+        warn(warning)
+
+
+def _variable_row(baseline: Json, index: int) -> list[object]:
+    name = baseline["variables"][index]
+    limits = baseline["specifications"].get(name, {})
+    ends = ["" if limits.get(end) is None else f"{limits[end]:g}" for end in ("lower", "upper")]
+    return [
+        f"log {name}" if name in baseline["log"] else name,
+        f"{baseline['centre'][index]:.6g}",
+        f"{baseline['covariance'][index][index] ** 0.5:.4g}",
+        baseline["units"].get(name),
+        " .. ".join(ends) if any(ends) else "",
+    ]
+
+
+def show_baseline(baseline: Json) -> None:
+    lots, df = baseline["lots"], baseline["df"]
+    size = (
+        f"{len(lots):,} individuals"
+        if len(lots) == baseline["items"]
+        else f"{baseline['items']:,} items in {len(lots):,} lots"
+    )
+    facts = [
+        "known target" if baseline["known_target"] else "",
+        "known covariance" if df is None else f"{df:,} degrees of freedom",
+        f"alpha {baseline['alpha']:g}",
+        "lots differ by nature" if baseline["lot_variation"] == "random" else "",
+    ]
+    say(f"Old sample: {size} from {', '.join(baseline['sources'])}; {', '.join(filter(None, facts))}.\n")
+    rows = (_variable_row(baseline, index) for index in range(len(baseline["variables"])))
+    show_table(["variable", "centre", "deviation", "unit", "specification"], rows)
+    say()
+    if others := baseline["other_columns"]:
+        say(f"Not variables: {'; '.join(f'{name} ({why})' for name, why in others.items())}.")
+    for lot in baseline["removed"]:
+        say(f"Lot {lot['lot']} is left out. {lot['reason']}")
+    if breaching := [lot["lot"] for lot in lots if lot["breach"]]:
+        more = f" and {len(breaching) - _MOST_LISTED:,} more" if len(breaching) > _MOST_LISTED else ""
+        say(f"Old lots over their Phase I limits: {', '.join(breaching[:_MOST_LISTED])}{more}.")
+    elif lots:
+        say("No old lot is over its Phase I limits.")
+    if baseline["homogeneity"]:
+        say(baseline["homogeneity"]["summary"])
+    if comparison := baseline["comparison"]:
+        say(f"Against version {comparison['version']}: {comparison['summary']}")
+    if budget := baseline.get("budget"):
+        say(f"\n{budget['summary']}\n{budget['own_rate']['summary']}")

@@ -1,0 +1,77 @@
+"""spc held ..."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from spc.cli.common import (
+    JsonFlag,
+    ProcessArgument,
+    ReasonOption,
+    actor,
+    current_site,
+    emit_json,
+    say,
+    show_table,
+)
+
+app = typer.Typer(help="Decide on lots that came again with other values.", no_args_is_help=True)
+
+
+class Decision(StrEnum):
+    REPLACE = "replace"
+    NEW = "new"
+    DISCARD = "discard"
+
+
+@app.command("list")
+def list_waiting(
+    process: Annotated[str | None, typer.Argument(metavar="[PROCESS]", help="Default: all.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the held lots."""
+    from spc.service.held import list_held
+
+    with current_site() as site:
+        held = list_held(site, process)
+    if as_json:
+        emit_json({"held": held})
+    elif not held:
+        say("No lot is held.")
+    else:
+        show_table(
+            ["process", "id", "lot", "items", "from", "stored items", "stored from"],
+            (
+                [
+                    *(lot["process"], lot["id"], lot["lot"], len(lot["values"]), lot["source"]),
+                    *(len(lot["stored"]["values"]), lot["stored"]["source"]),
+                ]
+                for lot in held
+            ),
+        )
+        say("\nDecide with `spc held settle PROCESS ID replace`, `new` or `discard`.")
+
+
+@app.command()
+def settle(
+    process: ProcessArgument,
+    held_id: Annotated[int, typer.Argument(metavar="ID", help="As `spc held list` shows it.")],
+    decision: Annotated[
+        Decision, typer.Argument(help="replace: a correction. new: the name was used again.")
+    ],
+    reason: ReasonOption = "",
+    as_json: JsonFlag = False,
+) -> None:
+    """Score a held lot as a correction or as a new lot, or leave it unscored."""
+    from spc.cli.display import show_lots
+    from spc.service.held import settle_held
+    from spc.service.results import results
+
+    with current_site() as site:
+        number = settle_held(site, process, held_id, decision.value, actor(), reason)
+        lots = list(results(site, process, after=number - 1, most=1))
+    if as_json:
+        emit_json({"lots": lots})
+    else:
+        show_lots(lots, "The stored lot stands:" if decision is Decision.DISCARD else "Stored:")

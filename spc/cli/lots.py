@@ -1,0 +1,145 @@
+"""spc ingest and spc results"""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from spc.cli.common import (
+    BREACH_EXIT,
+    FailOnBreach,
+    JsonFlag,
+    ProcessArgument,
+    actor,
+    complain,
+    current_site,
+    emit_json,
+    say,
+    warn,
+    with_read_options,
+)
+from spc.cli.display import show_lots, warn_of_left_out
+from spc.errors import InputError
+from spc.readers.options import ReadOptions
+
+_ALERTS_SHOWN = 10
+
+
+@contextmanager
+def _progress_bar(name: str) -> Iterator[Callable[[int, int], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TextColumn("lots"),
+    )
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task(name, total=None)
+        yield lambda done, total: progress.update(task, completed=done, total=total)
+
+
+@with_read_options
+def ingest(
+    process: ProcessArgument,
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="New lots. They stay where they are.")
+    ],
+    *,
+    read: ReadOptions,
+    as_json: JsonFlag = False,
+    fail_on_breach: FailOnBreach = False,
+) -> None:
+    """Score and store lots now. The worker mails their alerts."""
+    from spc.service.baselines import get_version
+    from spc.service.ingest import ingest_file
+    from spc.service.results import receipt_json
+
+    receipts, refused = [], 0
+    with current_site() as site:
+        get_version(site, process)
+        for path in files:
+            try:
+                with _progress_bar(path.name) as advance:
+                    receipt = ingest_file(site, process, path, actor(), read, on_progress=advance)
+            except InputError as error:
+                complain(error)
+                refused += 1
+                continue
+            receipts.append(receipt)
+            if not as_json:
+                say(f"{path.name}: {receipt}.")
+                alerts = [
+                    alert for alert in receipt.alerts if alert.code not in ("items_left_out", "held_lot")
+                ]
+                for alert in alerts[:_ALERTS_SHOWN]:
+                    say(f"  {alert.title}. {alert.summary}")
+                if len(alerts) > _ALERTS_SHOWN:
+                    say(f"  And {len(alerts) - _ALERTS_SHOWN:,} more alerts.")
+            warn_of_left_out([{"source": receipt.source, **vars(item)} for item in receipt.left_out])
+            if receipt.counts["held"]:
+                warn(
+                    f"{path.name} has other values under known lots' names. They are held: see `spc held list`."
+                )
+        verdict = receipt_json(site, receipts) if as_json or fail_on_breach else {}
+    if as_json and receipts:
+        emit_json(verdict)
+    if refused:
+        raise typer.Exit(2)
+    if fail_on_breach and verdict["breach"]:
+        raise typer.Exit(BREACH_EXIT)
+
+
+def _stream_json(lots: Iterable[Mapping[str, Any]], unscored: list[dict[str, Any]]) -> None:
+    """One document, written lot by lot, since there may be millions."""
+    sys.stdout.write('{"lots": [')
+    for index, lot in enumerate(lots):
+        sys.stdout.write(f"{', ' if index else ''}{json.dumps(lot, allow_nan=False)}")
+    sys.stdout.write(f'], "unscored": {json.dumps(unscored)}}}\n')
+
+
+def results(
+    process: ProcessArgument,
+    last: Annotated[int | None, typer.Option(min=1, help="Only the last so many lots.")] = None,
+    as_json: JsonFlag = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV instead.")] = False,
+    xlsx: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write an Excel workbook instead.")
+    ] = None,
+    fail_on_breach: FailOnBreach = False,
+) -> None:
+    """Show stored results, oldest first."""
+    from spc.service import exports
+    from spc.service import results as stored
+
+    if as_json + as_csv + bool(xlsx) > 1:
+        raise InputError("Choose one of --json, --csv and --xlsx.")
+    breached = False
+
+    def noting_breaches(lots: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+        nonlocal breached
+        for lot in lots:
+            breached |= lot["breach"]
+            yield lot
+
+    with current_site() as site:
+        lots = noting_breaches(stored.results(site, process, last=last))
+        if as_json:
+            _stream_json(lots, stored.unscored(site, process))
+        elif as_csv:
+            sys.stdout.writelines(exports.csv_lines(lots))
+        elif xlsx:
+            with xlsx.open("wb") as target:
+                exports.write_workbook(lots, target)
+            say(f"Wrote the results of {process} to {xlsx}.")
+        else:
+            show_lots(lots)
+    if fail_on_breach and breached:
+        raise typer.Exit(BREACH_EXIT)

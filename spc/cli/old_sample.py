@@ -1,0 +1,143 @@
+"""What `analyze` and `baseline create` share: their flags, and reading the old sample."""
+
+import inspect
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from spc.cli.common import DEFAULT_ALPHA, AlphaOption, comma_list, replace_parameter
+from spc.errors import InputError
+from spc.readers.options import ReadOptions
+
+if TYPE_CHECKING:
+    from spc.library.studied import StudiedBaseline
+    from spc.readers.measurements import Specification
+    from spc.stats.study import StudyOptions
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to make a baseline of an old sample."""
+
+    options: "StudyOptions"
+    units: dict[str, str]
+    specifications: dict[str, "Specification"]
+
+    def from_files(self, paths: Sequence[Path], read: ReadOptions, zone: str) -> "StudiedBaseline":
+        from spc.library.studied import study_files
+        from spc.readers.reading import read_file
+
+        first = read_file(paths[0], read, zone=zone)
+        same_variables = ReadOptions(variables=first.variables).over(read)
+        others = [read_file(path, same_variables, remembered=first.settled, zone=zone) for path in paths[1:]]
+        return self.annotate(study_files([first, *others], self.options))
+
+    def annotate(self, baseline: "StudiedBaseline") -> "StudiedBaseline":
+        from spc.library.studied import annotated
+
+        return annotated(baseline, self.units, self.specifications)
+
+
+def _number(text: str, flag: str, example: str) -> float:
+    try:
+        if abs(number := float(text)) < float("inf"):
+            return number
+    except ValueError:
+        pass
+    raise InputError(f"{flag}: {text!r} is not a number. Write it like {flag} {example}.")
+
+
+def _pairs(texts: Sequence[str] | None, flag: str, example: str) -> dict[str, str]:
+    pairs = [part.rpartition("=") for text in texts or () for part in comma_list(text)]
+    for name, _, value in pairs:
+        if not name.strip():
+            raise InputError(f"{flag}: {value!r} names no variable. Write it like {flag} {example}.")
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
+def _target(text: str | None) -> dict[str, float] | list[float] | None:
+    example = "inner=1.0,length=50"
+    if text is None:
+        return None
+    if "=" in text:
+        return {
+            name: _number(value, "--target", example)
+            for name, value in _pairs([text], "--target", example).items()
+        }
+    return [_number(value, "--target", example) for value in comma_list(text)]
+
+
+def _covariance(text: str | None) -> Any:
+    if text is None:
+        return None
+    try:
+        return json.loads(text if text.lstrip().startswith("[") else Path(text).read_bytes())
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(
+            f"--covariance can't be read ({error}). Give a JSON matrix such as [[4,1],[1,2]], or a file holding one."
+        ) from None
+
+
+def _specification(text: str) -> "Specification":
+    from spc.readers.measurements import Specification
+
+    example = "length=49.5:50.5, or length=:50.5 for an upper limit alone"
+    ends = [_number(end, "--spec", example) if end.strip() else None for end in text.split(":")]
+    if (
+        len(ends) != 2
+        or ends == [None, None]
+        or (ends[0] is not None and ends[1] is not None and ends[0] >= ends[1])
+    ):
+        raise InputError(
+            f"--spec: {text!r} is not a lower and a higher limit. Write it like --spec {example}."
+        )
+    return Specification(*ends)
+
+
+def _flag(name: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(name, help=text, metavar=metavar, rich_help_panel="The baseline")
+
+
+def _recipe(
+    alpha: AlphaOption = DEFAULT_ALPHA,
+    target: Annotated[
+        str | None, _flag("--target", "A known centre: a value per variable, in order or by name.", "A=1,B=2")
+    ] = None,
+    covariance: Annotated[
+        str | None, _flag("--covariance", "A known covariance: a JSON matrix, or its file.", "JSON")
+    ] = None,
+    exclude: Annotated[list[str] | None, _flag("--exclude", "Leave out these lots.", "LOT,LOT")] = None,
+    clean: Annotated[bool, _flag("--clean", "Remove breaching lots, round by round.")] = False,
+    max_discard: Annotated[
+        float, _flag("--max-discard", "The largest share of lots that --clean may remove.")
+    ] = 0.2,
+    log: Annotated[str | None, _flag("--log", "Judge these variables by their logarithms.", "A,B")] = None,
+    lot_variation: Annotated[
+        str, _flag("--lot-variation", "random, if lots differ by nature.", "none|random")
+    ] = "none",
+    unit: Annotated[list[str] | None, _flag("--unit", "Variables' units.", "A=mm,B=g")] = None,
+    spec: Annotated[list[str] | None, _flag("--spec", "Specification limits.", "A=LOW:HIGH")] = None,
+) -> Recipe:
+    from spc.stats.study import StudyOptions
+
+    options = StudyOptions(
+        alpha=alpha,
+        target=_target(target),
+        covariance=_covariance(covariance),
+        log=comma_list(log),
+        lot_variation=lot_variation,
+        exclude=[name for text in exclude or () for name in comma_list(text)],
+        clean=clean,
+        max_discard=max_discard,
+    )
+    limits = {name: _specification(text) for name, text in _pairs(spec, "--spec", "length=49.5:50.5").items()}
+    return Recipe(options, _pairs(unit, "--unit", "length=mm"), limits)
+
+
+def with_recipe(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags that shape a baseline. They arrive as its parameter `recipe`."""
+    return replace_parameter(command, "recipe", list(inspect.signature(_recipe).parameters.values()), _recipe)

@@ -1,0 +1,90 @@
+"""Commands that keep running: the worker, the dashboards and the demo."""
+
+import logging
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spc.cli.common import current_site, say
+
+PortOption = Annotated[
+    int | None, typer.Option(min=1, max=65535, help="The dashboards' port. Default: 8000.")
+]
+
+
+@contextmanager
+def _as_a_service() -> Iterator[threading.Event]:
+    """Log to standard error, and let SIGTERM and Ctrl-C ask for an orderly stop."""
+    handler, logger = logging.StreamHandler(), logging.getLogger("spc")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    # It warns of every tick that it skips during a long file.
+    logging.getLogger("apscheduler").setLevel(logging.ERROR)
+    stop = threading.Event()
+    before = {
+        number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield stop
+    finally:
+        for number, previous in before.items():
+            signal.signal(number, previous)
+        logger.removeHandler(handler)
+
+
+def worker(
+    once: Annotated[
+        bool, typer.Option("--once", help="Poll every source, send what is due, and exit.")
+    ] = False,
+) -> None:
+    """Poll the sources on their schedules, and send the mail."""
+    with _as_a_service() as stop, current_site() as site:
+        from spc.worker.running import run_once, running_worker
+
+        if once:
+            run_once(site, stop)
+            return
+        with running_worker(site):
+            # A wait without end can't be interrupted on Windows.
+            while not stop.wait(0.5):
+                pass
+
+
+def serve(
+    port: PortOption = None,
+    host: Annotated[
+        str | None, typer.Option(help="The address to listen on. Default: this machine only.")
+    ] = None,
+    no_worker: Annotated[
+        bool, typer.Option("--no-worker", help="Leave the sources and the mail to `spc worker`.")
+    ] = False,
+) -> None:
+    """Serve the dashboards and the API, with the worker."""
+    with _as_a_service() as stop, current_site({"server": {"port": port, "host": host}}) as site:
+        from spc.web import server
+        from spc.worker.running import running_worker
+
+        with nullcontext() if no_worker else running_worker(site):
+            if not stop.is_set():
+                server.serve(site)
+
+
+def demo(
+    port: PortOption = None,
+    folder: Annotated[
+        Path | None, typer.Option(help="Keep the demo's files in this new folder. Default: none are kept.")
+    ] = None,
+    pace: Annotated[float, typer.Option(min=0.2, max=3600, help="Seconds between lots.")] = 4,
+) -> None:
+    """Run a simulated plant: baselines, arriving lots, staged faults, dashboards and mail."""
+    say("Setting up a simulated plant…")
+    with _as_a_service() as stop:
+        from spc.demo.running import run_demo
+
+        run_demo(port or 8000, folder, pace, stop, say)

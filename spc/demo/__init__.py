@@ -1,0 +1,1 @@
+"""A simulated plant, run through the real inbox, worker, mailer and dashboards."""

@@ -1,0 +1,39 @@
+"""The simulated plant's past: its baselines, and a few hours of lots."""
+
+from datetime import timedelta
+
+import numpy as np
+
+from spc.demo.plant import CYCLE, LINES, Line
+from spc.library.studied import annotated, study_files
+from spc.readers.reading import read_bytes
+from spc.service.baselines import store_baseline
+from spc.service.ingest import ingest_bytes
+from spc.service.mailing import send_due
+from spc.service.site import Site
+from spc.stats.study import StudyOptions
+
+ACTOR = "demo"
+HISTORY = CYCLE
+_BETWEEN_LOTS = timedelta(minutes=2)
+
+
+def lot_name(line: Line, index: int) -> str:
+    return f"{line.name[0].upper()}{1001 + index}"
+
+
+def set_up(site: Site) -> None:
+    for line in LINES:
+        random = np.random.default_rng(1)
+        times = {
+            index: site.now() - (HISTORY - index) * _BETWEEN_LOTS for index in range(-line.old_lots, HISTORY)
+        }
+        lots = [
+            (lot_name(line, index), time, line.lot(random, None if index < 0 else index))
+            for index, time in times.items()
+        ]
+        old = read_bytes(line.csv(lots[: line.old_lots]), "simulated old sample.csv")
+        baseline = annotated(study_files([old], StudyOptions()), line.units, line.specifications)
+        store_baseline(site, line.name, baseline, ACTOR, "Simulated good production")
+        ingest_bytes(site, line.name, line.csv(lots[line.old_lots :]), "simulated history.csv", ACTOR)
+    send_due(site)

@@ -1,0 +1,193 @@
+"""From alerts to the outbox, and from the outbox to the mail server."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from datetime import datetime, timedelta
+
+from spc.alerts import smtp
+from spc.alerts.mail import URGENT_KINDS, Mail, compose
+from spc.alerts.wording import counted, duration_text
+from spc.service.site import Site, record_change
+from spc.store import alerts, processes
+from spc.store.database import Transaction
+from spc.store.rows import Row
+
+log = logging.getLogger(__name__)
+
+# Keeps a digest to about a megabyte.
+ALERTS_PER_MAIL = 2500
+FIRST_RETRY, LONGEST_RETRY = timedelta(seconds=5), timedelta(minutes=15)
+
+
+def _recipients(site: Site, process: str, topic: str) -> tuple[str, ...]:
+    settings = site.settings.process(process)
+    return tuple(dict.fromkeys(settings.escalate_to if topic == "escalation" else settings.notify))
+
+
+def _is_quiet(site: Site, transaction: Transaction, process: Row, *topics: str) -> bool:
+    period = site.settings.process(process["name"]).quiet
+    times = (alerts.last_mail_time(transaction, process["id"], topic) for topic in topics)
+    # A mail from the future was written before the clock was set back.
+    return any(time and timedelta(0) <= site.now() - time < period for time in times)
+
+
+def _due_topics(site: Site, transaction: Transaction, process: Row) -> list[str]:
+    """A drift or a data fault never delays a breach; whatever waits goes along with it."""
+    kinds = alerts.unnotified_kinds(transaction, process["id"])
+    due = []
+    if kinds & set(URGENT_KINDS) and not _is_quiet(site, transaction, process, "breach"):
+        due.append("breach")
+    elif kinds - {"data"} and not _is_quiet(site, transaction, process, "breach", "trend"):
+        due.append("trend")
+    if "data" in kinds and not _is_quiet(site, transaction, process, "data"):
+        due.append("data")
+    return due
+
+
+def _waiting(site: Site, transaction: Transaction, process: Row, topic: str, most: int) -> list[Row]:
+    if topic == "escalation":
+        overdue = site.now() - site.settings.process(process["name"]).escalate_after
+        return alerts.unescalated(transaction, process["id"], overdue, most=most)
+    return alerts.unnotified(transaction, process["id"], data=topic == "data", most=most)
+
+
+def _write_mails(site: Site, process: Row, topic: str) -> None:
+    settings, now, escalation = site.settings, site.now(), topic == "escalation"
+    unanswered_for = duration_text(settings.process(process["name"]).escalate_after) if escalation else None
+    with site.database.write() as transaction:
+        while waiting := _waiting(site, transaction, process, topic, ALERTS_PER_MAIL):
+            alert_ids = [alert["id"] for alert in waiting]
+            mail = {
+                **asdict(compose(process, waiting, settings.server.url, settings.timezone, unanswered_for)),
+                "process_id": process["id"],
+                "topic": topic,
+                "message_id": smtp.new_message_id(settings.email),
+                "alert_ids": alert_ids,
+                "created_at": now,
+                "attempts": 0,
+                "next_attempt_at": now,
+            }
+            alerts.add_mails(
+                transaction, [{**mail, "recipient": to} for to in _recipients(site, process["name"], topic)]
+            )
+            alerts.mark(transaction, alert_ids, **{"escalated_at" if escalation else "notified_at": now})
+
+
+def _fill_outbox(site: Site) -> None:
+    """Alerts of a process with nobody to tell keep waiting, and go out in a digest once there is somebody."""
+    with site.database.read() as transaction:
+        due = [
+            (process, topic)
+            for process in alerts.processes_to_notify(transaction)
+            if site.settings.process(process["name"]).notify
+            for topic in _due_topics(site, transaction, process)
+        ]
+        escalating = [name for name, settings in site.settings.processes.items() if settings.escalate_to]
+        due += [
+            (process, "escalation")
+            for name in escalating
+            if (process := processes.find(transaction, name))
+            and _waiting(site, transaction, process, "escalation", 1)
+            and not _is_quiet(site, transaction, process, "escalation")
+        ]
+    for process, topic in due:
+        _write_mails(site, process, topic)
+
+
+def _readdress(site: Site) -> None:
+    """A failing address that has left the settings, as a mended typo does, hands its mail to the new list."""
+    with site.database.read() as transaction:
+        failing = [mail for mail in alerts.unsent(transaction) if mail["attempts"]]
+        names = (
+            {process["id"]: process["name"] for process in processes.every(transaction)} if failing else {}
+        )
+    for entry in failing:
+        process = names[entry["process_id"]]
+        if (current := _recipients(site, process, entry["topic"])) and entry["recipient"] not in current:
+            with site.database.write() as transaction:
+                mail = dict(alerts.mail(transaction, entry["id"]))
+                told = alerts.recipients_of(transaction, mail)
+                alerts.withdraw_mail(transaction, mail.pop("id"))
+                if new := [address for address in current if address not in told]:
+                    fresh = {**mail, "attempts": 0, "last_error": None, "next_attempt_at": site.now()}
+                    alerts.add_mails(transaction, [{**fresh, "recipient": address} for address in new])
+                reason = "The address failed, and is no longer in the settings."
+                record_change(
+                    site,
+                    transaction,
+                    "worker",
+                    "mail readdressed",
+                    mail["subject"],
+                    process=process,
+                    reason=reason,
+                    before=mail["recipient"],
+                    after=new,
+                )
+
+
+def _record_failure(site: Site, mails: Sequence[Row], error: Exception) -> None:
+    log.warning("%s not sent, and will be tried again: %s", counted(len(mails), "mail"), error)
+    with site.database.write() as transaction:
+        for mail in mails:
+            again = site.now() + min(FIRST_RETRY * 2 ** min(mail["attempts"], 20), LONGEST_RETRY)
+            alerts.change_mail(
+                transaction,
+                mail["id"],
+                attempts=mail["attempts"] + 1,
+                last_error=str(error),
+                next_attempt_at=again,
+            )
+
+
+def _record_accepted(site: Site) -> None:
+    """What the server accepted is remembered until it is recorded, so a database fault repeats no mail."""
+    accepted: dict[int, datetime] = site.cache.setdefault("accepted mails", {})
+    for mail_id, time in list(accepted.items()):
+        with site.database.write() as transaction:
+            alerts.change_mail(transaction, mail_id, sent_at=time, last_error=None)
+        del accepted[mail_id]
+
+
+def _send(site: Site, due: list[Row], stopping: Callable[[], bool]) -> None:
+    try:
+        with smtp.connect(site.settings.email) as session:
+            while due and not stopping():
+                with site.database.read() as transaction:
+                    row = alerts.mail(transaction, due[0]["id"])
+                try:
+                    session.send(
+                        Mail(row["subject"], row["text"], row["html"]),
+                        row["recipient"],
+                        row["message_id"],
+                        row["created_at"],
+                    )
+                except smtp.RefusedError as error:
+                    _record_failure(site, due[:1], error)
+                else:
+                    site.cache["accepted mails"][row["id"]] = site.now()
+                    _record_accepted(site)
+                    log.info("Mailed %s: %s", row["recipient"], row["subject"])
+                del due[0]
+    except smtp.ServerError as error:
+        _record_failure(site, due, error)
+
+
+def send_due(site: Site, *, afresh: bool = False, stopping: Callable[[], bool] = lambda: False) -> None:
+    """One round of the mailer. `afresh`, after a start, tries failed mail at once: the settings may be mended."""
+    with site.database.exclusive("mailer") as mine:
+        if not mine:
+            return
+        _record_accepted(site)
+        if afresh:
+            _readdress(site)
+        _fill_outbox(site)
+        with site.database.read() as transaction:
+            unsent, now = alerts.unsent(transaction), site.now()
+        # A wait longer than the longest means that the clock was set back.
+        if due := [
+            mail
+            for mail in unsent
+            if afresh or not now < mail["next_attempt_at"] <= now + LONGEST_RETRY or not mail["attempts"]
+        ]:
+            _send(site, due, stopping)

@@ -1,0 +1,222 @@
+"""Poll an inbox: read what has settled, store it, and put it away."""
+
+import logging
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from spc.errors import InputError, SpcError
+from spc.readers.options import ReadOptions
+from spc.readers.reading import list_products, read_file
+from spc.service import sources
+from spc.service.baselines import get_version
+from spc.service.ingest import NO_OPTIONS, Bookmark, how_to_read, ingest
+from spc.service.repeats import fingerprint
+from spc.service.site import Site
+from spc.worker.files import InboxFile, SettleWatch, list_files, put_away
+
+log = logging.getLogger(__name__)
+
+ACTOR = "worker"
+# A single run waits this long for a file to settle, since no next poll will come.
+_LONGEST_WAIT = 3.0
+# A file that can't be opened is usually still being copied. Only after this long is it a fault.
+_LOCKED_GRACE = 60.0
+
+
+class NotNowError(Exception):
+    """The file is changing, its process has no baseline yet, or the worker is stopping. It stays."""
+
+
+class Inbox:
+    def __init__(self, site: Site, source: str, folder: Path, stop: threading.Event) -> None:
+        self._site, self._source, self._folder, self._stop = site, source, folder, stop
+        self._settings = site.settings.sources[source]
+        self._route = site.settings.routes.get(source)
+        self._watch = SettleWatch()
+        self._said_waiting: set[str] = set()
+        self._opened = False
+
+    def poll(self, *, wait_to_settle: bool = False) -> None:
+        faults: dict[str, str] = {}
+        try:
+            files = self._settled_files(wait_to_settle)
+        except OSError as error:
+            files = []
+            faults["The inbox can't be read"] = (
+                f"{self._folder}: {error.strerror}. Check that it exists and is mounted."
+            )
+        if files:
+            marks, versions = (
+                sources.bookmarks(self._site, self._source, "file:"),
+                sources.active_versions(self._site, self._source),
+            )
+        for file in files:
+            if self._stop.is_set():
+                return
+            try:
+                self._handle(file, marks, versions, faults)
+            except NotNowError:
+                continue
+            except OSError as error:
+                if file.unchanged() and abs(file.age) > _LOCKED_GRACE:
+                    faults[f"File {file.name} can't be opened"] = (
+                        f"{error.strerror}. Close it, or let spc read it."
+                    )
+        sources.set_faults(self._site, self._source, "inbox", faults)
+
+    def _create_once(self) -> None:
+        """A new inbox is made. One that was there and has gone is a fault: making it would hide a lost mount."""
+        if self._opened:
+            return
+        if (key := f"inbox:{self._folder}") not in sources.bookmarks(self._site, self._source, key):
+            if not self._folder.exists() and not self._settings.leave_files:
+                self._folder.mkdir(parents=True)
+                log.info("%s: made the inbox %s", self._source, self._folder)
+            sources.set_bookmark(self._site, Bookmark(self._source, key, True))
+        self._opened = True
+
+    def _settled_files(self, wait: bool) -> list[InboxFile]:
+        self._create_once()
+        files = list_files(self._folder)
+        remaining = self._watch.remaining(files, self._settings.settle.total_seconds())
+        if wait and (soon := [seconds for seconds in remaining if 0 < seconds <= _LONGEST_WAIT]):
+            self._stop.wait(max(soon) + 0.01)
+            return self._settled_files(wait=False)
+        return [file for file, seconds in zip(files, remaining, strict=True) if not seconds]
+
+    def _handle(
+        self, file: InboxFile, marks: dict[str, Any], versions: dict[str, int | None], faults: dict[str, str]
+    ) -> None:
+        """A bookmark, stored with the lots or the alert, says that only putting the file away remains."""
+        key = f"file:{file.name}"
+        # A rejected file that is left in place gets another chance under a new baseline or other settings.
+        attempt = fingerprint(
+            versions, [self._site.settings.sources.get(name) for name in (self._source, *versions)]
+        )
+        mark = marks.get(key, {})
+        if mark.get("signature") != list(file.signature) or mark.get("attempt", attempt) != attempt:
+            mark = self._read(file, key, marks, versions, attempt)
+        if self._settings.leave_files:
+            return
+        try:
+            target = put_away(file, mark.get("reason"))
+        except OSError as error:
+            faults["Files can't be moved out of the inbox"] = (
+                f"{self._folder}: {error.strerror}. Their lots are stored. Make it writable, or set leave_files = true."
+            )
+            return
+        if target:
+            log.info("%s: %s moved to %s/", self._source, file.name, target.parent.name)
+            products = self._route.products if self._route else ()
+            sources.drop_bookmarks(
+                self._site, self._source, [key, *(f"{key}/{product}" for product in products)]
+            )
+
+    def _read(
+        self, file: InboxFile, key: str, marks: dict[str, Any], versions: dict[str, int | None], attempt: str
+    ) -> dict[str, Any]:
+        mark: dict[str, Any] = {"signature": list(file.signature)}
+        bookmark = Bookmark(self._source, key, mark)
+        if self._route:
+            reasons = self._read_products(file, bookmark, marks, versions)
+        else:
+            reason = self._refusal(
+                file, lambda: self._ingest(file, self._source, NO_OPTIONS, bookmark, versions)
+            )
+            reasons = {reason: [self._source]} if reason else {}
+        if reasons:
+            mark |= {"attempt": attempt, "reason": " ".join(reasons)}
+            concerned = {name for names in reasons.values() for name in names}
+            sources.reject_file(self._site, sorted(concerned), file.name, mark["reason"], bookmark)
+            log.warning("%s: %s rejected: %s", self._source, file.name, mark["reason"])
+        elif self._route:
+            sources.set_bookmark(self._site, bookmark)
+        return mark
+
+    def _read_products(
+        self, file: InboxFile, bookmark: Bookmark, marks: dict[str, Any], versions: dict[str, int | None]
+    ) -> dict[str, list[str]]:
+        """Store each product that can be stored. Gives the reasons against the others, and whom they concern."""
+        route, products, waiting = self._site.settings.routes[self._source], [], False
+        if reason := self._refusal(
+            file, lambda: products.extend(list_products(file.path, NO_OPTIONS.over(route)))
+        ):
+            return {reason: list(versions)}
+        reasons = (
+            {}
+            if products
+            else {f"{file.name} names no product. Set product_column for this route.": list(versions)}
+        )
+        for product in products:
+            own = bookmark._replace(key=f"{bookmark.key}/{product}")
+            if (process := route.products.get(product)) is None:
+                unknown = f"Product {product!r} has no process. Add it to [routes.{self._source}.products]."
+                reasons[unknown] = list(versions)
+            elif marks.get(own.key) != own.value:
+                options = ReadOptions(product=product).over(route)
+                try:
+                    if reason := self._refusal(
+                        file, partial(self._ingest, file, process, options, own, versions)
+                    ):
+                        reasons[f"Product {product!r}: {reason}"] = [process]
+                except NotNowError:
+                    waiting = True
+        if waiting:
+            raise NotNowError
+        return reasons
+
+    def _refusal(self, file: InboxFile, work: Callable[[], None]) -> str | None:
+        """Why the file itself can't be taken. A fault outside it is raised, so that it is tried again."""
+        try:
+            work()
+        except InputError as error:
+            if isinstance(error.__cause__, OSError) and error.__cause__.errno:
+                raise error.__cause__ from None
+            reason = str(error)
+        except (NotNowError, SpcError, OSError):
+            raise
+        except Exception as error:
+            log.exception("%s: %s met a fault in spc", self._source, file.name)
+            reason = f"spc failed on {file.name} ({type(error).__name__}). The worker's log has the details."
+        else:
+            return None
+        if not file.unchanged():
+            raise NotNowError
+        return reason.encode(errors="replace").decode().replace("\0", "")
+
+    def _ingest(
+        self,
+        file: InboxFile,
+        process: str,
+        options: ReadOptions,
+        bookmark: Bookmark,
+        versions: dict[str, int | None],
+    ) -> None:
+        if versions[process] is None:
+            if file.name not in self._said_waiting:
+                self._said_waiting.add(file.name)
+                log.info(
+                    "%s: %s waits for a baseline: `spc baseline create %s FILE`",
+                    self._source,
+                    file.name,
+                    process,
+                )
+            raise NotNowError
+        version = get_version(self._site, process)
+        measurements = replace(
+            read_file(file.path, **how_to_read(self._site, version, options)), source=file.name
+        )
+        if not file.unchanged():
+            raise NotNowError
+        receipt = ingest(
+            self._site, version, measurements, ACTOR, bookmark=bookmark, on_progress=self._pause_if_stopping
+        )
+        log.info("%s: %s read: %s", process, file.name, receipt)
+
+    def _pause_if_stopping(self, done: int, total: int) -> None:
+        if self._stop.is_set() and done < total:
+            raise NotNowError

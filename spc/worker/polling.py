@@ -1,0 +1,28 @@
+"""Advance a source. Safe at any time, from any number of workers."""
+
+import threading
+
+from spc.service.held import settle_by_setting
+from spc.service.site import Site
+from spc.worker.inbox import Inbox
+from spc.worker.sql_source import SqlSource
+
+
+class Sources:
+    def __init__(self, site: Site, stop: threading.Event) -> None:
+        self._site = site
+        self._readers: dict[str, list[Inbox | SqlSource]] = {name: [] for name in site.settings.sources}
+        for name, source in site.settings.sources.items():
+            if source.inbox:
+                self._readers[name].append(Inbox(site, name, source.inbox, stop))
+        for name, process in site.settings.processes.items():
+            if process.sql:
+                self._readers[name].append(SqlSource(site, name, process.sql, stop))
+
+    def advance(self, name: str, *, wait_to_settle: bool = False) -> None:
+        """Store all that is ready in the named process's or route's sources, unless another worker is at it."""
+        with self._site.database.exclusive(f"source:{name}") as mine:
+            if mine:
+                settle_by_setting(self._site, name)
+                for reader in self._readers[name]:
+                    reader.poll(wait_to_settle=wait_to_settle)
