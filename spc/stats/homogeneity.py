@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spc.stats import l_criteria
+from spc.stats.baseline_checks import check_alpha
 from spc.stats.l_criteria import DIFFERENCES, HOMOGENEOUS, JOINT, NOT_APPLICABLE
 from spc.stats.likelihood_ratio import l_laws
 from spc.stats.lots import Floats, Lots
@@ -14,13 +15,13 @@ from spc.stats.papers.findings import (
     Criterion,
     Finding,
     Table,
-    check_alpha,
     evidence,
     holm,
-    listed,
     probability,
+    second_thoughts,
 )
-from spc.stats.papers.pairwise import Difference, differences
+from spc.stats.papers.pairwise import MOST_LOTS, Difference, differences
+from spc.stats.wording import listed
 
 QUESTIONS = ("L0: same means and spreads", "L1: same spreads", "L2: same means")
 _PAIRS_SHOWN = 15
@@ -94,13 +95,14 @@ def l_tests_of(lots: Lots | Moments, alpha: float) -> Homogeneity:
     k, p = len(moments), len(moments.variables)
     judged = l_criteria.judge(moments, np.arange(k)[None], alpha)
     verdict, telling = judged.verdict[0], int(judged.variable[0])
+    l0, l1, l2 = _criteria(judged.value[0], judged.critical[0], judged.p_value[0])
     each = _each_variable(moments, alpha)
 
     reasons = [l_criteria.small_reason(p)] if moments.sizes.min() <= p else []
     if judged.flat_lot[0] >= 0:
         reasons.append(l_criteria.flat_reason(moments, int(judged.flat_lot[0])))
     if k < len(lots):
-        singles = [lots.names[index] for index in np.flatnonzero(lots.sizes == 1)]
+        singles = [lots.names[index] for index in np.flatnonzero(lots.sizes == 1).tolist()]
         reasons.append(f"Lots of one item took no part: {listed(singles)}.")
 
     pairs: tuple[Difference, ...] = ()
@@ -113,12 +115,13 @@ def l_tests_of(lots: Lots | Moments, alpha: float) -> Homogeneity:
             } | scopes
         pairs = differences(moments, scopes, alpha)
         finding = f"The {k} lots differ in their {DIFFERENCES[verdict]} {evidence(deciding, alpha)}."
-        finding += _which_variables(each) + _which_lots(pairs, k)
+        finding += which_variables(each) + _which_lots(pairs, k)
     elif np.isnan(deciding):
         finding = f"The {k} lots can't be compared."
     else:
         tested = "means or spreads" if verdict == HOMOGENEOUS else "means"
         finding = f"The {k} lots show no difference in {tested} {evidence(deciding, alpha)}."
+        finding += second_thoughts(l1, l2, alpha)
 
     return Homogeneity(
         " ".join([finding, *reasons]),
@@ -126,7 +129,9 @@ def l_tests_of(lots: Lots | Moments, alpha: float) -> Homogeneity:
         verdict,
         k,
         int(moments.sizes.sum()),
-        *_criteria(judged.value[0], judged.critical[0], judged.p_value[0]),
+        l0,
+        l1,
+        l2,
         scope="joint" if telling == JOINT else "per variable",
         variable=None if telling == JOINT or np.isnan(deciding) else moments.variables[telling],
         reason=" ".join(reasons) or None,
@@ -166,13 +171,13 @@ def _criteria(
 
 def _too_few(lots: int, usable: int) -> str:
     if lots < 2:
-        return "The L-tests compare two lots or more, and there is only one. Name the column that tells lots apart."
+        return "The L-tests need two lots or more, not a single lot. Name the column that tells lots apart."
     if not usable:
         return "The L-tests don't apply to individuals: every lot has one item, and so no spread of its own."
     return "The L-tests need two lots of two items or more, and only one lot has that many."
 
 
-def _which_variables(each: dict[str, VariableTests]) -> str:
+def which_variables(each: dict[str, VariableTests]) -> str:
     if len(each) == 1:
         return ""
     parts = [
@@ -193,7 +198,8 @@ def _which_lots(pairs: tuple[Difference, ...], k: int) -> str:
     if count == len(distinct):
         others = [name for pair in distinct for name in pair if name != lot]
         return f" Lot {lot} differs from {'lot' if count == 1 else 'lots'} {listed(others)}."
-    return f" {len(distinct)} pairs of lots differ, most clearly {distinct[0][0]} and {distinct[0][1]}."
+    some = "At least " if k > MOST_LOTS else ""
+    return f" {some}{len(distinct)} pairs of lots differ, most clearly {listed(distinct[0])}."
 
 
 def _brief(test: Criterion | None) -> str:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from spc.stats.likelihood_ratio import groups, l_laws
 from spc.stats.lots import Bools, Floats, Ints
 from spc.stats.moments import Moments, log_determinants
+from spc.stats.wording import listed
 
 CRITERIA = ("L0", "L1", "L2")
 HOMOGENEOUS, MEANS, SPREADS, BOTH, NOT_APPLICABLE = VERDICTS = (
@@ -39,7 +40,7 @@ class Judgement:
 
 
 def judge(moments: Moments, members: Ints, alpha: float, judge_means: bool = True) -> Judgement:
-    """Test each set jointly where it can be, else by its most telling variable, corrected for their number."""
+    """Test each set jointly if it can be, else by its most telling variable, corrected for their number."""
     count, p = len(members), len(moments.variables)
     sizes = moments.sizes[members]
     logs = np.full((count, 3), np.nan)
@@ -81,9 +82,9 @@ def joint_logs(moments: Moments, members: Ints) -> tuple[Floats, Ints]:
     total = sizes.sum(axis=1)
     within = _sum_over(scatters, places)
     log_within = log_determinants(within)
-    all_flat = np.flatnonzero(flat.all(axis=1))
-    if len(all_flat):
-        log_within[all_flat] = log_determinants(within[all_flat], _sum_over(residue, places[all_flat]))
+    doubtful = np.flatnonzero(flat.any(axis=1))
+    if len(doubtful):
+        log_within[doubtful] = log_determinants(within[doubtful], _sum_over(residue, places[doubtful]))
     deviations = _weighted_deviations(moments, members)
     log_total = log_determinants(within + deviations.transpose(0, 2, 1) @ deviations)
     log_mean = (own[places] * sizes).sum(axis=1) / total + p * np.log(total)
@@ -93,7 +94,7 @@ def joint_logs(moments: Moments, members: Ints) -> tuple[Floats, Ints]:
 def variable_logs(moments: Moments, members: Ints) -> Floats:
     """The logs of L0, L1 and L2 for each set (first axis) and each variable alone (second axis)."""
     total = moments.sizes[members].sum(axis=1, keepdims=True)
-    sizes = moments.sizes[:, None]
+    sizes = moments.sizes[:, None].astype(float)
     within = _sum_over(moments.squares, members)
     between = (_weighted_deviations(moments, members) ** 2).sum(axis=1)
     with np.errstate(divide="ignore"):
@@ -148,8 +149,8 @@ def flat_reason(moments: Moments, lot: int) -> str:
     ]
     if stuck:
         return (
-            f"Lot {moments.names[lot]} has no spread in {', '.join(stuck)} (a coarse or stuck gauge?), "
-            "so spreads can't be compared there."
+            f"Lot {moments.names[lot]} has no spread in {listed(stuck)} (a coarse or stuck gauge?), "
+            "so those spreads can't be compared."
         )
     return (
         f"Lot {moments.names[lot]} has no spread in some combination of the variables (a coarse gauge, "
@@ -158,7 +159,7 @@ def flat_reason(moments: Moments, lot: int) -> str:
 
 
 def small_reason(p: int) -> str:
-    return f"The joint test of {p} variables needs {p + 1} items in every lot, so each variable was tested alone."
+    return f"The joint test needs {p + 1} items in every lot, so each variable was tested alone."
 
 
 def _most_telling(logs: Floats, sizes: Ints, alpha: Floats, judge_means: bool) -> Ints:

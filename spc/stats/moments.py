@@ -9,6 +9,8 @@ import numpy as np
 from spc.stats.likelihood_ratio import groups
 from spc.stats.lots import Floats, Ints, Lots
 
+# A wilder reading tells no more, and its square could overflow.
+LARGEST = 1e100
 # What a few roundings can leave of a number, relative to its size.
 _ROUNDING = 4 * np.finfo(float).eps
 
@@ -31,8 +33,9 @@ class Moments:
     @classmethod
     def of(cls, lots: Lots) -> "Moments":
         # Measured from each lot's first item, equal readings give exact zeros.
-        origins = lots.values[lots.starts]
-        centred = lots.values - np.repeat(origins, lots.sizes, axis=0)
+        centred = np.clip(lots.values, -LARGEST, LARGEST, dtype=np.float64)
+        origins = centred[lots.starts]
+        centred -= np.repeat(origins, lots.sizes, axis=0)
         offsets = np.add.reduceat(centred, lots.starts, axis=0) / lots.sizes[:, None]
         centred -= np.repeat(offsets, lots.sizes, axis=0)
         squares = np.add.reduceat(centred**2, lots.starts, axis=0)
@@ -80,7 +83,8 @@ class Moments:
 
 
 def _residue(sizes: Ints, means: Floats) -> Floats:
-    return sizes[:, None] * (_ROUNDING * means) ** 2
+    # Squares near underflow have lost their digits too.
+    return sizes[:, None] * (_ROUNDING * means) ** 2 + 1e-280
 
 
 def log_determinants(scatters: Floats, residue: Floats | None = None) -> Floats:
@@ -96,3 +100,7 @@ def log_determinants(scatters: Floats, residue: Floats | None = None) -> Floats:
         doubtful = np.flatnonzero(logs < np.log(floor) + 1)
         logs[doubtful[np.linalg.eigvalsh(correlations[doubtful])[:, 0] < floor[doubtful]]] = -np.inf
     return logs + np.log(safe).sum(axis=1)
+
+
+def has_full_spread(scatter: Floats, residue: Floats) -> bool:
+    return bool(np.isfinite(log_determinants(scatter[None], residue[None])[0]))

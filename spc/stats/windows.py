@@ -105,14 +105,14 @@ def _notes(
         *(column[rows].tolist() for column in columns), strict=True
     ):
         note: dict[str, Any] = {}
-        where = ""
         if variable != JOINT:
             note["scope"] = "per variable"
             if verdict != NOT_APPLICABLE or has_means:
                 note["variable"] = moments.variables[variable]
-                where = f" of {note['variable']}"
         if verdict in DIFFERENCES:
-            finding = f"The last {k} lots differ in their {DIFFERENCES[verdict]}{where}."
+            what = DIFFERENCES[verdict]
+            where = f"the {what} of {note['variable']}" if note else f"their {what}"
+            finding = f"The last {k} lots differ in {where}."
         elif verdict == HOMOGENEOUS:
             finding = f"The last {k} lots show no difference in {'means or ' if judge_means else ''}spreads."
         elif has_means:

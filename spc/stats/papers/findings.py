@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from spc.errors import InputError
 from spc.stats.lots import Floats
 
 SMALLEST_SHOWN = 1e-10
@@ -69,7 +68,7 @@ class Finding:
 
 def plain(value: Any) -> Any:
     if is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+        return {field.name.rstrip("_"): plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, dict):
         return {key: plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
@@ -89,16 +88,14 @@ def evidence(p_value: float, alpha: float) -> str:
     return f"(p-value {probability(p_value)}, alpha {alpha:g})"
 
 
-def listed(names: Sequence[str], most: int = 5) -> str:
-    """As in "a, b and c"; a long list is cut short."""
-    if len(names) > most:
-        return f"{', '.join(names[:most])} and {len(names) - most} more"
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
-
-
-def check_alpha(alpha: float) -> None:
-    if not 1e-10 <= alpha < 1:
-        raise InputError(f"Alpha is {alpha:g}. Give a probability from 1e-10 to below 1, such as 0.05.")
+def second_thoughts(of_spreads: Criterion | None, of_means: Criterion | None, alpha: float) -> str:
+    """For when the overall test passes, though one of its halves would not have."""
+    halves = {"spreads": of_spreads, "means": of_means}
+    return "".join(
+        f" Tested alone, the {name} would differ (p-value {probability(test.p_value)}); measure more items."
+        for name, test in halves.items()
+        if test and test.p_value < alpha
+    )
 
 
 def holm(p_values: Floats, family: int | None = None) -> Floats:

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from spc.stats import l_criteria
 from spc.stats.likelihood_ratio import l_laws
 from spc.stats.lots import Floats, Ints
 from spc.stats.moments import Moments
 from spc.stats.papers.findings import holm
+from spc.stats.whitening import Whitener
 
 # Beyond this many lots only the most extreme are paired. The correction still counts every pair.
 MOST_LOTS = 60
@@ -30,7 +31,7 @@ def differences(moments: Moments, verdicts: dict[int, str], alpha: float) -> tup
     """The pairs that differ, surest first. `verdicts` says what differs, jointly or in each variable."""
     k = len(moments)
     tests: list[tuple[int, str, Ints]] = []
-    p_values = []
+    p_values: list[Floats] = []
     for variable, verdict in verdicts.items():
         scope = moments if variable == l_criteria.JOINT else moments.only(variable)
         chosen = _most_extreme(scope)
@@ -72,11 +73,8 @@ def _on_pooled_covariance(moments: Moments, pairs: Ints) -> Floats:
     """Where spreads agree, every lot helps to estimate them: Hotelling's T² on all the degrees of freedom."""
     p, df = len(moments.variables), int(moments.sizes.sum()) - len(moments)
     within = moments.scatters(np.arange(len(moments))).sum(axis=0)
-    scale = np.sqrt(np.diag(within))
-    root = np.linalg.cholesky(within / np.outer(scale, scale))
-    gaps = (moments.means[pairs[:, 0]] - moments.means[pairs[:, 1]]) / scale
-    ratio = (linalg.solve_triangular(root, gaps.T, lower=True) ** 2).sum(axis=0)
-    ratio /= (1 / moments.sizes[pairs]).sum(axis=1)
+    gaps = moments.means[pairs[:, 0]] - moments.means[pairs[:, 1]]
+    ratio = (Whitener(within)(gaps) ** 2).sum(axis=1) / (1 / moments.sizes[pairs]).sum(axis=1)
     return special.betainc((df - p + 1) / 2, p / 2, 1 / (1 + ratio))
 
 
