@@ -10,17 +10,20 @@ from spc.stats.lots import Floats, Ints, Lots
 
 
 def serial_correlation(values: Floats, sizes: Ints) -> tuple[Floats, Floats]:
-    """The correlation of neighbours within runs of the given sizes, by von Neumann's ratio; two-sided."""
-    df = len(values) - len(sizes)
-    variance = np.maximum(sizes - 2, 0).sum() / max(df * (df + 2), 1)
+    """The correlation of neighbours within runs of the given sizes, by von Neumann's ratio; two-sided.
+
+    Each run has its own ratio, so that one of wide spread has no more say than the others.
+    """
+    weights = sizes - 1
+    variance = np.sum(np.maximum(sizes - 2, 0) * weights / (sizes + 1)) / max(weights.sum(), 1) ** 2
     if not variance:
         return np.zeros(values.shape[1]), np.ones(values.shape[1])
     runs = Lots((), (), sizes, values)
-    steps = np.delete(np.diff(values, axis=0), runs.starts[1:] - 1, axis=0)
-    squares = 2 * np.sum(runs.centred**2, axis=0)
-    correlation = 1 - np.divide(
-        np.sum(steps**2, axis=0), squares, out=np.ones_like(squares), where=squares > 0
-    )
+    steps = np.diff(values, axis=0, prepend=0)
+    steps[runs.starts] = 0
+    moves, squares = (np.add.reduceat(each**2, runs.starts, axis=0) for each in (steps, runs.centred))
+    ratios = np.divide(moves, 2 * squares, out=np.ones_like(moves), where=(moves > 0) & (squares > 0))
+    correlation = 1 - weights @ ratios / weights.sum()
     return correlation, 2 * special.ndtr(-np.abs(correlation) / math.sqrt(variance))
 
 

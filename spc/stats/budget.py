@@ -22,7 +22,7 @@ from spc.stats.wording import counted, listed, per_thousand, scales_of
 POWER = 0.9
 _T2_CHARTS = {"t2_mean": "mean", "t2_dispersion": "dispersion", "t2_total": "total", "t2_items": "items"}
 _LARGEST_LOT = 10_000
-_NUMBERS_SIMULATED = 2_000_000
+_NUMBERS_SIMULATED = 5_000_000
 
 
 def alarm_budget(
@@ -42,10 +42,11 @@ def alarm_budget(
     low, high = own_rate_range(model, size)
     shifts = _revealed_shifts(model, size, units)
     expected = f"about {per_thousand(total)} false alerts" if total else "no false alerts"
+    scope = ", from all enabled charts together" if total else ": every chart that applies is switched off"
     revealed = listed([f"{shift['text']} in {shift['variable']}" for shift in shifts], 6)
     return {
         "summary": f"Expect {expected} per 1,000 healthy lots of {counted(size, 'item')}"
-        f"{', from all enabled charts together' if total else ': every chart that applies is switched off'}. "
+        f"{scope}. "
         f"Nine times in ten, one lot reveals a shift of {revealed}"
         f"{', each with the rest unchanged' if len(shifts) > 1 else ''}.",
         "lot_size": size,
@@ -58,9 +59,10 @@ def alarm_budget(
             f"means is between {per_thousand(low)} and {per_thousand(high)} per 1,000 lots.",
         },
         "shifts": shifts,
-        "method": "Each chart breaches at the rate alpha. How breaches merge into alerts, and the range of this "
-        f"baseline's own rate, come from seeded simulations ({counted(simulated, 'lot')} for the alerts). "
-        "The shifts come from the noncentral F law of T_M².",
+        "method": "Each chart is taken to breach at the rate alpha. How breaches merge into alerts comes "
+        f"from a seeded simulation of {counted(simulated, 'lot')}, and the range of the baseline's own rate "
+        "from one of old samples. The shifts come from the noncentral F law of T_M². Alerts for a stuck "
+        "gauge or a specification are not counted.",
     }
 
 
@@ -83,11 +85,18 @@ def _revealed_shifts(
 
 
 def _noncentrality(top: int, bottom: float, critical: float) -> float:
-    needed = float(special.ncfdtrinc(top, bottom, 1 - POWER, critical))
-    if 0 <= needed < 1e4:
-        return needed
-    # SciPy's search ends there. So far out the numerator hardly varies, and the denominator decides alone.
-    return critical * top * float(special.chdtri(bottom, 1 - POWER)) / bottom - top
+    """By bisection, since SciPy's own inverse of the noncentral F keeps four digits and stops at 10,000."""
+    # Far out the numerator hardly varies, and the denominator decides alone.
+    far = critical * top * float(special.chdtri(bottom, 1 - POWER)) / bottom
+    if far > 1e5:
+        return far - top
+    low, high = 0.0, 2 * far + 100
+    for _ in range(45):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high) if special.ncfdtr(top, bottom, middle, critical) > 1 - POWER else (low, middle)
+        )
+    return high
 
 
 def _alert_rates(
@@ -126,7 +135,7 @@ def _alert_rates(
         breaches["drift"] += int(np.sum(values > lines[0]))
     if breaching["homogeneity"]:
         # A window's work grows with p², where the other charts' grows with p.
-        lots = Lots.join(runs[: max(len(runs) * 3 // max(p, 5), 1)])
+        lots = Lots.join(runs[: max(len(runs) * 4 // max(p, 5), 1)])
         flags = window_tests(lots, 0, window, model.alpha, judge_means=not by_nature).inhomogeneous
         alerts["homogeneity"], breaches["homogeneity"] = (
             int(np.sum(flags[1:] & ~flags[:-1])),

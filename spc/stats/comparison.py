@@ -55,7 +55,7 @@ def compare(
 
 
 def _estimates(model: BaselineModel, name: str) -> tuple[float, float, float, float]:
-    """A variable's centre, that centre's variance and its degrees of freedom, and the variance within lots."""
+    """A variable's centre, that centre's variance and degrees of freedom, and the variance within lots."""
     column, law = model.variables.index(name), model.mean_law(np.array([1]))
     error = float(law.covariance[column, column]) * law.shared
     return float(model.centre[column]), error, law.df, float(model.covariance[column, column])

@@ -18,6 +18,7 @@ from spc.stats.baseline import BaselineModel
 from spc.stats.contributions import Yardstick, offsets
 from spc.stats.lots import Bools, Floats, Lots
 from spc.stats.own_rate import own_rate_range, usual_lot_size
+from spc.stats.phase_one import excess
 from spc.stats.scoring import LotScores
 from spc.stats.variables import gauge_step
 from spc.stats.wording import counted, figure, listed, per_thousand, percent, scales_of
@@ -84,7 +85,7 @@ def _lot_variation(model: BaselineModel, lots: Lots, scores: LotScores) -> Itera
 
     # A few wild lots are faults to leave out. Variation by nature is still there without them.
     ordinary = np.ones(k, dtype=bool)
-    wildest = np.argsort(-np.nan_to_num(scores.mean.value))[: k // 10]
+    wildest = np.argsort(-np.nan_to_num(scores.mean.value))[: max(k // 10, k > 3)]
     ordinary[wildest] = ~scores.mean.breach[wildest]
     if not (differ(np.ones(k, dtype=bool), LEVEL) and differ(ordinary, 0.1)):
         return
@@ -117,7 +118,7 @@ def _autocorrelation(lots: Lots) -> Iterator[Concern]:
                     "Look for over-adjustment, or for two machines or gauges taking turns: chart those apart."
                 )
             elif what == "items within a lot":
-                effect = "The spread within lots then understates the process's own, and lot means alarm too often."
+                effect = "A lot's spread then understates the process's, so lot means alarm too often."
                 remedy = "Take a lot's items further apart, or use --lot-variation random."
             else:
                 effect = "Expect more false alarms than alpha, in runs, and most of all on the drift chart."
@@ -131,25 +132,28 @@ def _autocorrelation(lots: Lots) -> Iterator[Concern]:
 
 
 def _non_normality(model: BaselineModel, raw: Lots, lots: Lots, lots_differ: bool) -> Iterator[Concern]:
+    used = np.repeat((lots.sizes > 1) | (not lots_differ), lots.sizes)
+    lot_of = np.repeat(np.arange(len(lots)), lots.sizes)[used]
+
     def sample(of: Lots) -> Floats:
-        return of.centred[np.repeat(of.sizes > 1, of.sizes)] if lots_differ else of.values
+        return (of.centred if lots_differ else of.values)[used]
 
     def marked(values: Floats, level: float) -> Bools:
-        (skew, skew_p), (excess, excess_p) = assumptions.skewness(values), assumptions.heavy_tails(values)
-        return ((skew_p < level) & (np.abs(skew) > _SKEWED)) | ((excess_p < level) & (excess > _HEAVY))
+        (skew, skew_p), (tails, tails_p) = assumptions.skewness(values), assumptions.heavy_tails(values)
+        return ((skew_p < level) & (np.abs(skew) > _SKEWED)) | ((tails_p < level) & (tails > _HEAVY))
 
     values = sample(lots)
     if len(values) <= 20:
         return
-    skew, excess = assumptions.skewness(values)[0], assumptions.heavy_tails(values)[0]
+    skew, tails = assumptions.skewness(values)[0], assumptions.heavy_tails(values)[0]
     named, mended = [], []
-    for j in _ranked(excess, marked(values, LEVEL / 2 / len(skew))):
+    for j in _ranked(tails, marked(values, LEVEL / 2 / len(skew))):
         name, column = lots.variables[j], values[:, j : j + 1]
-        # One wild item is a breach, and says nothing of the distribution.
-        wildest = np.abs(column - column.mean()).argmax()
-        if not marked(np.delete(column, wildest, axis=0), 0.05)[0]:
+        # One wild lot is a breach, and says nothing of the distribution.
+        rest = column[lot_of != lot_of[np.abs(column - column.mean()).argmax()]]
+        if len(rest) >= 20 and not marked(rest, 0.05)[0]:
             continue
-        shape = f"skewness {skew[j]:.1f}" if abs(skew[j]) > _SKEWED else f"excess kurtosis {excess[j]:.1f}"
+        shape = f"skewness {skew[j]:.1f}" if abs(skew[j]) > _SKEWED else f"excess kurtosis {tails[j]:.1f}"
         named.append(f"{name} ({shape})")
         if name not in model.log and raw.values[:, j].min() > 0:
             logs = sample(Lots((name,), raw.names, raw.sizes, np.log(raw.values[:, j : j + 1])))
@@ -241,33 +245,32 @@ def _off_target(model: BaselineModel, lots: Lots) -> Iterator[Concern]:
 
 
 def _breaching_lots(model: BaselineModel, scores: LotScores, explained: bool) -> Iterator[Concern]:
-    charts = (
-        [scores.mean, scores.dispersion, scores.total, scores.items]
-        if scores.sizes.max() > 1
-        else [scores.mean]
-    )
-    # Variation between lots has its own warning, and accounts for every chart but the dispersion.
-    charts = [
-        chart for chart in ([scores.dispersion] if explained else charts) if not np.isnan(chart.limit).all()
-    ]
-    if not charts:
-        return
-    k, breach = len(scores.sizes), np.any([chart.breach for chart in charts], axis=0)
-    smallest = np.min([np.nan_to_num(chart.p_value, nan=1) for chart in charts], axis=0)
-    rate, count = 1 - (1 - model.alpha) ** len(charts), int(breach.sum())
+    charts = [scores.mean, scores.dispersion, scores.total, scores.items]
+    if explained:  # variation between lots has its own warning, and accounts for the other charts
+        charts = [scores.dispersion]
+    elif scores.sizes.max() == 1:
+        charts = [scores.mean]
+    times = excess(charts)
+    k, count = len(times), np.count_nonzero(times)
+    rate = 1 - (1 - model.alpha) ** len(charts)
     many = count > 1.25 * rate * k and special.bdtrc(count - 1, k, rate) < 2 * LEVEL
-    if count and (many or smallest.min() * k * len(charts) < 2 * LEVEL):
-        rows = np.flatnonzero(breach)
-        worst = [scores.names[row] for row in np.sort(rows[np.argsort(smallest[rows])[:10]]).tolist()]
-        which = listed(worst, 10) if count <= 10 else f"the worst are {listed(worst, 10)}"
-        yield Concern(
-            "breaching_lots",
-            f"The old sample was not in control: {count:,} of its {counted(k, 'lot')} "
-            f"{'breaches its' if count == 1 else 'breach their'} {'dispersion ' if explained else ''}limits "
-            f"({which}), beyond what chance explains. Such lots distort the baseline.",
-            f"Look for the cause, then leave {'it' if count == 1 else 'them'} out with "
-            + (f"--exclude {_flag_value(worst)} or --clean." if count <= 10 else "--exclude or --clean."),
-        )
+    smallest = min(np.nan_to_num(chart.p_value, nan=1).min() for chart in charts)
+    if not (count and (many or smallest * k * len(charts) < 2 * LEVEL)):
+        return
+    # When many breach, a wild lot may be dragging sound ones over the limit.
+    few = count <= min(max(k // 4, 1), 10)
+    rows = np.flatnonzero(times) if few else np.argsort(-times)[: min(count, 3)]
+    names = [scores.names[row] for row in rows.tolist()]
+    yield Concern(
+        "breaching_lots",
+        f"The old sample was not in control, which distorts the baseline: {count:,} of its "
+        f"{counted(k, 'lot')} {'breaches' if count == 1 else 'breach'} "
+        f"{'the dispersion limit' if explained else 'a limit'} "
+        f"({'' if few else 'worst first: '}{listed(names, 10)}), beyond what chance explains.",
+        f"Look for the cause, then use --exclude {_flag_value(names)} or --clean."
+        if few
+        else "Look for the cause, then use --clean (it takes the worst first) or a steadier period.",
+    )
 
 
 def _unequal_spreads(homogeneity: dict[str, Any] | None) -> Iterator[Concern]:

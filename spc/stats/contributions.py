@@ -10,6 +10,8 @@ from spc.stats.lots import Floats
 
 # Keeps a ratio finite when one old lot holds all of the old sample's spread in some direction.
 TINY = 1e-12
+# In standard deviations. The square of anything further might overflow.
+_FURTHEST = 1e100
 
 
 def variance_ratio_tail(ratio: Floats, top: Floats | float, bottom: Floats | float) -> Floats:
@@ -20,7 +22,7 @@ def variance_ratio_tail(ratio: Floats, top: Floats | float, bottom: Floats | flo
     return special.fdtrc(top, np.where(np.asarray(bottom) > 0, bottom, np.nan), ratio)
 
 
-def variance_ratio_quantile(tail: float, top: Floats | float, bottom: float) -> Floats:
+def variance_ratio_quantile(tail: Floats | float, top: Floats | float, bottom: float) -> Floats:
     """The ratio that F on (top, bottom) degrees of freedom passes with probability `tail`."""
     if np.isinf(bottom):
         return special.chdtri(top, tail) / top
@@ -42,6 +44,14 @@ class Yardstick:
         root = whiten(np.diag(deviation))
         return cls(deviation, root, root @ root.T, df)
 
+    def standard(self, differences: Floats) -> Floats:
+        reach = _FURTHEST * self.deviation
+        return np.clip(differences, -reach, reach) / self.deviation
+
+    def distances(self, differences: Floats) -> Floats:
+        """d′S⁻¹d along the last axis."""
+        return np.sum((self.standard(differences) @ self.root) ** 2, axis=-1)
+
 
 @dataclass(frozen=True)
 class Parts:
@@ -62,14 +72,15 @@ class Offsets(Parts):
 
     difference: Floats  # from where it should be, on the model's scale
     residual: Floats  # from where the other variables put it
-    pull: Floats  # the inverse correlation matrix times the standardised difference
+    error: Floats  # the difference's standard error
+    pull: Floats  # the inverse correlation matrix times the difference in standard errors
 
 
 def offsets(difference: Floats, variance: Floats, yardstick: Yardstick, *, inside: bool = False) -> Offsets:
     """`difference` has covariance `variance` times the yardstick's. `inside`: it helped to estimate that."""
     n, p = yardstick.df, difference.shape[1]
     error = np.sqrt(np.maximum(variance, TINY))[:, None]
-    z = difference / yardstick.deviation / error
+    z = yardstick.standard(difference) / error
     white = z @ yardstick.root
     pull = white @ yardstick.root.T
     diagonal = np.diag(yardstick.precision)
@@ -83,9 +94,10 @@ def offsets(difference: Floats, variance: Floats, yardstick: Yardstick, *, insid
         alone_p = variance_ratio_tail(alone, 1, n)
         others = np.maximum(total[:, None] - given, 0)
         given_p = variance_ratio_tail((n - p + 1) * given / (n + others), 1, n - p + 1)
-    residual = pull / diagonal * yardstick.deviation * error
+    error = error * yardstick.deviation
+    residual = pull / diagonal * error
     ones = np.ones(len(z))
-    return Offsets(yardstick, ones, total, alone, given, alone_p, given_p, difference, residual, pull)
+    return Offsets(yardstick, ones, total, alone, given, alone_p, given_p, difference, residual, error, pull)
 
 
 def spreads(centred: Floats, yardstick: Yardstick, *, inside: bool = False) -> Parts:
@@ -96,7 +108,7 @@ def spreads(centred: Floats, yardstick: Yardstick, *, inside: bool = False) -> P
     """
     count, size, p = centred.shape
     n, m = yardstick.df, size - 1
-    standard = centred / yardstick.deviation
+    standard = yardstick.standard(centred)
     _, singular, directions = np.linalg.svd(standard @ yardstick.root, full_matrices=False)
     roots = singular[:, None, :] ** 2
     diagonal = np.diag(yardstick.precision)

@@ -9,7 +9,7 @@ import numpy as np
 
 from spc.stats.baseline import BaselineModel
 from spc.stats.contributions import Offsets, Parts, Yardstick, offsets, spreads, variance_ratio_tail
-from spc.stats.lots import Bools, Floats, Ints, Lots
+from spc.stats.lots import Bools, Ints, Lots
 from spc.stats.phase_one import OldSampleScores
 from spc.stats.scoring import LotScores
 from spc.stats.sentences import Account, joined, offset_account, spread_account
@@ -18,6 +18,7 @@ from spc.stats.wording import Scale, scales_of
 
 # What is left of a lot without its stray item counts as normal above this p-value.
 _REST_IS_NORMAL = 0.05
+_WILD = 1000
 _FIELDS = ("alone", "alone_p_value", "given_others", "given_others_p_value")
 _KEYS = ("variable", *(f"{part}_{field}" for part in ("mean", "spread", "item") for field in _FIELDS))
 
@@ -47,7 +48,7 @@ def diagnose(
         for row, index in enumerate(group.tolist()):
             item = int(batch.stray[row])
             name = str(item + 1)
-            if item_name is not None and batch.causes[row] == "item":
+            if item_name is not None and size > 1:
                 name = item_name(int(lots.starts[index]) + item)
             results[index] = batch.diagnosis(row, name, scores, index)
     return [results[index] for index in chosen.tolist()]
@@ -69,53 +70,59 @@ class _Batch:
         self.mean = offsets(lots.means - model.centre, law.own + self.centre_error, yardstick, inside=inside)
         self.spread: Parts | None = None
         self.item: Offsets | None = None
+        self.rest: Offsets | None = None  # the mean of the items other than the stray
+        self.from_centre: Bools = np.zeros(len(lots), dtype=bool)  # else the stray is set against its lot
+        self.spread_explains_mean: Bools = np.zeros(len(lots), dtype=bool)
         self.causes = ["mean"] * len(lots)
         self.stray = np.zeros(len(lots), dtype=np.int64)
         if self.size > 1:
             self._weigh(Yardstick.of(model.covariance, model.df, model.whiten))
 
     def _weigh(self, within: Yardstick) -> None:
-        size, rows = self.size, np.arange(len(self.lots))
-        centred = self.lots.centred.reshape(len(rows), size, -1)
-        self.spread = spreads(centred, within, inside=self.old)
-        any_item = 2 * math.log(size)
+        """Choose for each lot the cause with the best evidence."""
+        size, count = self.size, len(self.lots)
+        rows, any_item = np.arange(count), 2 * math.log(size)
+        items = self.lots.values.reshape(count, size, -1) - self.model.centre
+        self.spread = spreads(self.lots.centred.reshape(items.shape), within, inside=self.old)
+        # Of two items, only the centre can tell which one strayed.
+        distances = within.distances(items - np.median(items, axis=1, keepdims=True) if size > 2 else items)
+        self.stray = distances.argmax(axis=1)
+        others = items[np.arange(size) != self.stray[:, None]].reshape(count, size - 1, -1)
+        item, self.rest_mean = items[rows, self.stray], others.mean(axis=1)
 
-        def farthest(differences: Floats) -> Ints:
-            return np.sum((differences / within.deviation @ within.root) ** 2, axis=2).argmax(axis=1)
-
-        self.stray = farthest(centred)
-        gap, variance = centred[rows, self.stray] * size / (size - 1), np.full(len(rows), size / (size - 1))
-        self.item = offsets(gap, variance, within, inside=self.old)
+        gap, gap_variance = item - self.rest_mean, np.full(count, size / (size - 1))
         shift, wider = strength(self.mean), strength(self.spread)
-        # Of two items, neither is the one that stands apart from the other.
-        apart = strength(self.item) - any_item if size > 2 else np.full(len(rows), -np.inf)
+        apart = (
+            strength(offsets(gap, gap_variance, within)) - any_item if size > 2 else np.full(count, -np.inf)
+        )
         self.within_causes = np.where(apart > wider, "item", "spread")
         causes = np.where(shift >= np.maximum(wider, apart), "mean", self.within_causes)
-        self.from_centre: Bools = np.zeros(len(rows), dtype=bool)
+
+        # A wider spread or a stray item moves the mean too, and may be a simpler account than two causes.
         if not self.by_nature:
-            # One item far from the centre moves the mean and the spread, and may explain both.
-            differences = centred + self.mean.difference[:, None, :]
-            worst, factor = farthest(differences), np.full(len(rows), 1 + self.centre_error)
-            lone = offsets(differences[rows, worst], factor, within, inside=self.old)
-            both = np.maximum(shift, 0) + np.maximum(np.maximum(wider, apart), 0)
-            self.from_centre = strength(lone) - any_item > both
-            causes = np.where(self.from_centre, "item", causes)
-            self.stray = np.where(self.from_centre, worst, self.stray)
-            gap = np.where(self.from_centre[:, None], lone.difference, gap)
-            self.item = offsets(gap, np.where(self.from_centre, factor, variance), within, inside=self.old)
-        self.causes = causes.tolist()
+            own_variance = np.full(count, 1 + self.centre_error)
+            two_causes = np.maximum(shift, 0) + np.maximum(np.maximum(wider, apart), 0)
+            by_spread = strength(self.mean, self.spread)
+            by_item = strength(offsets(item, own_variance, within)) - any_item
+            self.from_centre = by_item > np.maximum(two_causes, by_spread)
+            self.spread_explains_mean = by_spread > two_causes
+            causes = np.where(self.from_centre, "item", np.where(self.spread_explains_mean, "spread", causes))
+            gap[self.from_centre], gap_variance[self.from_centre] = item[self.from_centre], own_variance[0]
+        # Beside a wild reading, such as a gauge's error code, the rest of the evidence is lost to rounding.
+        runner_up = np.maximum(np.sort(distances, axis=1)[:, -2], len(self.scales))
+        self.causes = np.where(distances.max(axis=1) > _WILD * runner_up, "item", causes).tolist()
+        self.item = offsets(gap, gap_variance, within, inside=self.old)
+
+        variance = 1.0 if self.by_nature else 1 / (size - 1)
+        self.rest = offsets(self.rest_mean, np.full(count, variance + self.centre_error), self.mean.yardstick)
+        df = len(self.scales) * (size - 1)
+        scatter = within.distances(others).sum(axis=1)
+        self.rest_is_normal = variance_ratio_tail(scatter / df, df, within.df) > _REST_IS_NORMAL
 
     @cached_property
     def _suspects(self) -> dict[str, Suspects]:
-        parts = {"mean": self.mean, "spread": self.spread, "item": self.item}
+        parts = {"mean": self.mean, "spread": self.spread, "item": self.item, "rest": self.rest}
         return {cause: Suspects(part, self.model.alpha) for cause, part in parts.items() if part is not None}
-
-    @cached_property
-    def _rest_is_normal(self) -> Bools:
-        assert self.spread is not None and self.item is not None
-        df = len(self.scales) * (self.size - 1)
-        rest = np.maximum(self.mean.total + self.spread.total - self.item.total, 0)
-        return self.from_centre & (variance_ratio_tail(rest / df, df, self.model.df) > _REST_IS_NORMAL)
 
     @cached_property
     def _table(self) -> list[list[list[float | None]]]:
@@ -133,35 +140,51 @@ class _Batch:
         suspects, centre = self._suspects[cause], self.model.centre
         if cause == "spread":
             return spread_account(suspects, row, self.scales)
-        if cause == "mean":
+        if cause != "item":
             opening = "Mean" if self.size > 1 else "The reading of"
             return offset_account(suspects, row, self.scales, centre, opening)
         opening = f"One item ({item}) stands apart: its"
         if self.from_centre[row]:
             return offset_account(suspects, row, self.scales, centre, opening)
-        rest = self.lots.means[row] - self.lots.centred[row * self.size + self.stray[row]] / (self.size - 1)
-        return offset_account(suspects, row, self.scales, rest, opening, "the rest of the lot")
+        rest = centre + self.rest_mean[row]
+        return offset_account(suspects, row, self.scales, rest, opening, "the other items average")
+
+    def _aside(self, row: int, item: str, mean_breach: bool, spread_breach: bool) -> tuple[str, list[int]]:
+        """A clause on what else the lot shows, and the variable that it names."""
+        cause = self.causes[row]
+        if cause == "item" and self.rest_is_normal[row]:
+            return "the rest of the lot is normal", []
+        if cause == "item" and mean_breach:
+            second, where = self._account("rest", row, item), "the other items' mean"
+        elif cause == "spread" and mean_breach:
+            if self.spread_explains_mean[row]:
+                return "the wider spread can account for the lot mean too", []
+            second, where = self._account("mean", row, item), "mean"
+        elif cause == "mean" and spread_breach:
+            within = str(self.within_causes[row])
+            second = self._account(within, row, item)
+            where = "within the lot" if within == "spread" else f"one item ({item}) stands apart: its"
+        else:
+            return "", []
+        if second.finding.weak:
+            return "", []
+        return f"in addition, {where} {second.brief}", [second.finding.lead]
 
     def diagnosis(self, row: int, item: str, scores: LotScores, index: int) -> dict[str, Any]:
         cause = self.causes[row]
         account = self._account(cause, row, item)
-        columns, aside = account.columns, ""
-        if cause == "item" and self.from_centre[row]:
-            aside = "the rest of the lot is normal" if self._rest_is_normal[row] else ""
-        elif cause != "mean" and scores.mean.breach[index]:
-            second = self._account("mean", row, item)
-            columns, aside = [*columns, second.columns[0]], f"in addition, mean {second.brief}"
-        elif cause == "mean" and scores.dispersion.breach[index]:
-            within = str(self.within_causes[row])
-            second = self._account(within, row, item)
-            where = "within the lot" if within == "spread" else "against the rest of the lot, one item's"
-            columns, aside = [*columns, second.columns[0]], f"in addition, {where} {second.brief}"
-        if scores.breach[index]:
-            summary = joined(account.main, account.more, aside)
+        columns = account.finding.named
+        if scores.breach[index] and not account.finding.weak:
+            aside, more = self._aside(row, item, scores.mean.breach[index], scores.dispersion.breach[index])
+            summary, columns = joined(account.main, account.more, aside), [*columns, *more]
         else:
+            verdict = (
+                "No one variable accounts for the breach" if scores.breach[index] else "No limit is breached"
+            )
             opening = {"mean": "mean " * (self.size > 1), "spread": "", "item": f"one item ({item}), whose "}
-            summary = f"No limit is breached. Furthest from usual: {opening[cause]}{account.brief}."
-        kind = "relation" if account.relation and cause != "item" else cause.replace("mean", "shift")
+            rival = account.more if scores.breach[index] else ""
+            summary = joined(verdict, f"furthest from usual: {opening[cause]}{account.brief}", rival)
+        kind = "relation" if account.finding.relation and cause != "item" else cause.replace("mean", "shift")
         ranked = dict.fromkeys([*columns, *self._suspects[cause].order[row].tolist()])
         names, table = self.model.variables, self._table[row]
         return {

@@ -134,6 +134,6 @@ def _onsets(
     for position, span in enumerate(spans):
         opening = "Starting with this lot, mean" if span == 1 else f"Over the last {span} lots, mean"
         account = offset_account(suspects, position, scales, model.centre, opening)
-        names = [model.variables[column] for column in account.columns]
+        names = [model.variables[column] for column in account.finding.named]
         onsets.append(Onset(span - 1, names, joined(account.main, account.more)))
     return onsets

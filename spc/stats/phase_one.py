@@ -1,16 +1,17 @@
 """The old sample's own lots, on limits that allow for their share in the centre and covariance (Phase I)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from spc.errors import InputError
 from spc.stats.baseline import BaselineModel
-from spc.stats.contributions import TINY, variance_ratio_quantile, variance_ratio_tail
+from spc.stats.contributions import TINY
 from spc.stats.generalized import APPROXIMATE, generalized_t2
 from spc.stats.lots import Floats, Ints
+from spc.stats.member_law import MemberLaw
 from spc.stats.scoring import WARNING_ALPHA, ChartScores, LotScores
 
 
@@ -24,52 +25,7 @@ class OldSampleScores(LotScores):
     dispersion_plain: Floats
 
 
-@dataclass(frozen=True)
-class _VectorLaw:
-    """The law of d′S⁻¹d, where d has covariance `factor`·Σ and a `share` of its variance is part of S.
-
-    A share of 0 gives Hotelling's F law and 1 the beta law of an individual, both exact. Between them the law
-    is right to first order in 1/df.
-    """
-
-    p: int
-    df: float
-    factor: float
-    share: float
-
-    @property
-    def _freedom(self) -> float:
-        return self.df - self.share - self.p + 1
-
-    @property
-    def applies(self) -> bool:
-        return self.factor > TINY and self._freedom > 1e-9
-
-    @property
-    def method(self) -> str:
-        if math.isinf(self.df):
-            return "exact (chi-square)"
-        if self.share == 0:
-            return "exact (F)"
-        return "exact (beta)" if math.isclose(self.share, 1, abs_tol=1e-12) else APPROXIMATE
-
-    def sf(self, value: Floats) -> Floats:
-        scaled = value / self.factor
-        if math.isinf(self.df):
-            return special.chdtrc(self.p, scaled)
-        ratio = scaled / np.maximum(self.df - self.share * scaled, TINY) * self._freedom / self.p
-        return variance_ratio_tail(ratio, self.p, self._freedom)
-
-    def isf(self, tail: float) -> float:
-        ratio = float(variance_ratio_quantile(tail, self.p, self._freedom)) * self.p
-        if math.isinf(self.df):
-            return self.factor * ratio
-        return self.factor * self.df / (self._freedom / ratio + self.share)
-
-
-def _fill(
-    chart: ChartScores, rows: Ints, value: Floats, lines: list[float], p_value: Floats, method: str
-) -> None:
+def _fill(chart: ChartScores, rows: Ints, value: Floats, lines: Floats, p_value: Floats, method: str) -> None:
     chart.value[rows], chart.p_value[rows], chart.method[rows] = value, p_value, method
     chart.limit[rows], chart.warning[rows], chart.breach[rows] = lines[0], lines[1], value > lines[0]
 
@@ -95,10 +51,10 @@ def score_old_sample(model: BaselineModel) -> OldSampleScores:
         rows = np.flatnonzero(lots.sizes == size)
         factor = 1 - law.shared / law.own[rows[0]]
         share = (1 - 1 / count) / max(factor, TINY) if by_nature or distinct == [1] else 0.0
-        of_mean = _VectorLaw(p, law.df, factor, share)
+        of_mean = MemberLaw(p, law.df, factor, share)
         if of_mean.applies:
             method = APPROXIMATE if by_nature and len(distinct) > 1 else of_mean.method
-            lines, values = [of_mean.isf(level) for level in levels], mean_values[rows]
+            lines, values = of_mean.isf(levels), mean_values[rows]
             for chart in (mean, items) if size == 1 else (mean,):
                 _fill(chart, rows, values, lines, of_mean.sf(values), method)
             item_lines[rows] = lines
@@ -107,12 +63,12 @@ def score_old_sample(model: BaselineModel) -> OldSampleScores:
             continue
 
         item_factor = 1 - (1 / size if by_nature else law.shared)
-        of_item = _VectorLaw(p, model.df, item_factor, (1 - 1 / size) / item_factor)
+        of_item = MemberLaw(p, model.df, item_factor, (1 - 1 / size) / item_factor)
         if of_item.applies:
-            lines = [of_item.isf(-math.expm1(math.log1p(-level) / size)) for level in levels]
+            of_largest = tuple(-math.expm1(math.log1p(-level) / size) for level in levels)
+            lines, item_lines[rows] = np.split(of_item.isf(of_largest + levels), 2)
             tail = -np.expm1(size * np.log1p(-np.minimum(of_item.sf(largest[rows]), 1 - 1e-16)))
             _fill(items, rows, largest[rows], lines, tail, of_item.method)
-            item_lines[rows] = [of_item.isf(level) for level in levels]
 
         others = model.df - size + 1
         if others < p:
@@ -120,13 +76,11 @@ def score_old_sample(model: BaselineModel) -> OldSampleScores:
         stacked = centred[lots.item_positions(rows)].reshape(len(rows), size, p)
         scatter, offset = _against_others(stacked, model.whiten(offsets[rows]), model.df)
         judged = [(dispersion, size - 1, scatter)]
-        if not by_nature:
+        if not by_nature and factor > TINY:
             judged.append((total, size, scatter + offset * size / factor))
         for chart, m, values in judged:
             t2 = generalized_t2(p, m, others)
-            _fill(
-                chart, rows, values, [float(t2.isf(level)) for level in levels], t2.bulk_sf(values), t2.method
-            )
+            _fill(chart, rows, values, t2.isf(levels), t2.bulk_sf(values), t2.method)
 
     freedom = np.where(lots.sizes > 1, p * (lots.sizes - 1), np.nan)
     return OldSampleScores(
@@ -145,6 +99,11 @@ def score_old_sample(model: BaselineModel) -> OldSampleScores:
         breach=mean.breach | dispersion.breach | total.breach | items.breach,
         dispersion_plain=plain,
     )
+
+
+def excess(charts: Sequence[ChartScores]) -> Floats:
+    """How many times its limit each lot is on the chart it breaches most; 0 with no breach."""
+    return np.max([np.where(chart.breach, chart.value / chart.limit, 0) for chart in charts], axis=0)
 
 
 def _against_others(centred: Floats, offset: Floats, df: float) -> tuple[Floats, Floats]:

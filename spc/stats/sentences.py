@@ -1,24 +1,36 @@
 """The sentences of a diagnosis. Variables keep their own spelling, so none starts a sentence."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from spc.stats.contributions import Offsets
 from spc.stats.lots import Floats
-from spc.stats.suspects import Suspects
+from spc.stats.suspects import Finding, Suspects
 from spc.stats.wording import Scale, figure, listed
 
 
 @dataclass(frozen=True)
 class Account:
-    """One cause in words: `main` is a whole sentence less its full stop, `more` a second one or empty."""
+    """One cause in words, without full stops. `more` is a second sentence, or empty."""
 
     main: str
     more: str
     brief: str  # a clause, for when another cause leads
-    columns: list[int]
-    relation: bool
+    finding: Finding
+
+
+def _partners(suspects: Suspects, column: int, scales: Sequence[Scale]) -> str:
+    return listed([scales[other].name for other in suspects.partners(column)])
+
+
+def _others(found: Finding, clause: Callable[[int], str], heading: str, short: Callable[[int], str]) -> str:
+    """The suspects after the first."""
+    clauses = [] if found.rival is None else [f"equally suspect: {clause(found.rival)}"]
+    if also := [short(column) for column in found.also if column != found.rival]:
+        clauses.append(f"{heading}: {listed(also)}")
+    return "; ".join(clauses)
 
 
 def offset_account(
@@ -34,69 +46,58 @@ def offset_account(
     assert isinstance(parts, Offsets)
     difference, residual = parts.difference[row].tolist(), parts.residual[row].tolist()
 
-    def alone(column: int) -> str:
-        return f"{scales[column].name} is {scales[column].offset(difference[column])}"
+    def clause(column: int) -> str:
+        scale = scales[column]
+        if not suspects.is_relation(row, column):
+            return f"{scale.name} is {scale.offset(difference[column])}"
+        partners = _partners(suspects, column, scales)
+        given = (
+            f"for this {partners}" if len(scales) <= 3 else f"given the other variables (chiefly {partners})"
+        )
+        return f"{scale.name} is {scale.offset(residual[column])} {given}"
 
-    def given(column: int) -> str:
-        partners = listed([scales[other].name for other in suspects.partners(column)])
-        return f"{scales[column].name} is {scales[column].offset(residual[column])} for this {partners}"
+    def short(column: int) -> str:
+        return f"{scales[column].name} ({scales[column].offset(difference[column])})"
 
+    brief = clause(found.lead)
     if found.relation:
-        brief = given(found.lead)
-        verdict = "each is normal alone" if found.all_normal_alone else "alone it is normal"
-        main = f"{opening} {brief}; {verdict}"
+        ending = "; each is normal alone" if found.all_normal_alone else "; alone it is normal"
     else:
-        brief = alone(found.lead)
         level, expected = scales[found.lead].levels(float(usual[found.lead]), difference[found.lead])
-        main = f"{opening} {brief} ({level}, {reference} {expected})"
-
-    clauses = []
-    if found.rival is not None:
-        say = given if suspects.is_relation(row, found.rival) else alone
-        clauses.append(f"equally suspect: {say(found.rival)}")
-    also = [column for column in found.also if column != found.rival]
-    if also:
-        named = [f"{scales[column].name} ({scales[column].offset(difference[column])})" for column in also]
-        clauses.append(f"also off: {listed(named, 3)}")
-    if found.hidden is not None and found.hidden != found.rival:
-        clauses.append(f"besides, {given(found.hidden)}")
-    return Account(main, "; ".join(clauses), brief, found.named, found.relation)
+        ending = f" ({level}; {reference} {expected})"
+    more = _others(found, clause, "also off", short)
+    if found.hidden is not None:
+        scale = scales[found.hidden[0]]
+        more = f"besides, {scale.name} is {scale.offset(found.hidden[1])} given the remaining variables"
+    return Account(f"{opening} {brief}{ending}", more, brief, found)
 
 
 def spread_account(suspects: Suspects, row: int, scales: Sequence[Scale]) -> Account:
     """Items that scatter more than they should."""
     parts, found = suspects.parts, suspects.finding(row)
-    df = float(parts.df[row])
+    alone, given = (np.sqrt(squares[row] / parts.df[row]).tolist() for squares in (parts.alone, parts.given))
 
-    def times(column: int, squares: Floats = parts.alone) -> float:
-        return math.sqrt(squares[row, column] / df)
+    def clause(column: int) -> str:
+        name = scales[column].name
+        if not suspects.is_relation(row, column):
+            return f"{name} varies {figure(alone[column])} times as much as usual"
+        partners = _partners(suspects, column, scales)
+        return (
+            f"{name} strays {figure(given[column])} times as far as usual from its relation with {partners}"
+        )
 
-    def alone(column: int) -> str:
-        return f"{scales[column].name} varies {figure(times(column))} times as much as usual"
+    def short(column: int) -> str:
+        return f"{scales[column].name} ({figure(alone[column])} times)"
 
-    def given(column: int) -> str:
-        partners = listed([scales[other].name for other in suspects.partners(column)])
-        ratio = figure(times(column, parts.given))
-        return f"{scales[column].name} strays from its relation with {partners} {ratio} times as far as usual"
-
+    brief = clause(found.lead)
     if found.relation:
-        brief = given(found.lead)
-        verdict = "each spread is normal alone" if found.all_normal_alone else "alone its spread is normal"
-        main = f"Within the lot, {brief}; {verdict}"
+        ending = "; each spread is normal alone" if found.all_normal_alone else "; alone its spread is normal"
     else:
-        brief, scale, usual = alone(found.lead), scales[found.lead], parts.yardstick.deviation[found.lead]
-        sizes = f"{scale.amount(usual * times(found.lead))}, usually {scale.amount(usual)}"
-        main = f"Within the lot, {brief} (standard deviation {sizes})"
-
-    clauses = []
-    if found.rival is not None:
-        say = given if suspects.is_relation(row, found.rival) else alone
-        clauses.append(f"equally suspect: {say(found.rival)}")
-    also = [column for column in found.also if column != found.rival]
-    if also:
-        named = [f"{scales[column].name} ({figure(times(column))} times)" for column in also]
-        clauses.append(f"also wider: {listed(named, 3)}")
-    return Account(main, "; ".join(clauses), brief, found.named, found.relation)
+        amount, usual = scales[found.lead].amount, float(parts.yardstick.deviation[found.lead])
+        ending = f" (standard deviation {amount(usual * alone[found.lead])}; usually {amount(usual)})"
+    return Account(
+        f"Within the lot, {brief}{ending}", _others(found, clause, "also wider", short), brief, found
+    )
 
 
 def joined(main: str, *clauses: str) -> str:

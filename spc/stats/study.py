@@ -12,7 +12,7 @@ from spc.stats.concerns import Concern, find_concerns
 from spc.stats.diagnosis import diagnose
 from spc.stats.homogeneity import l_tests_of
 from spc.stats.lots import Ints, Lots
-from spc.stats.phase_one import OldSampleScores, score_old_sample
+from spc.stats.phase_one import OldSampleScores, excess, score_old_sample
 from spc.stats.wording import counted, listed, percent
 
 _CHARTS = {"mean": "T_M²", "dispersion": "T_D²", "total": "T0²", "items": "T_B²"}
@@ -60,7 +60,7 @@ def study(old: Lots, options: StudyOptions | None = None, *, units: Mapping[str,
         rounds += 1
         worst = _worst(scores)
         if offered - len(lots) + len(worst) > options.max_discard * offered + 1e-9:
-            raise _refusal(offered, offered - len(lots), scores, options)
+            raise _refusal(offered, [entry["lot"] for entry in removed if entry["round"]], scores, options)
         for index, found in zip(
             worst.tolist(), diagnose(model, lots, scores, worst, units=units), strict=True
         ):
@@ -72,7 +72,7 @@ def study(old: Lots, options: StudyOptions | None = None, *, units: Mapping[str,
         except InputError as error:
             gone = listed([entry["lot"] for entry in removed])
             raise InputError(
-                f"Cleaning left out lots {gone}, and the rest can't make a baseline. {error}"
+                f"What cleaning leaves, without {gone}, can't make a baseline. {error}"
             ) from error
         scores = score_old_sample(model)
 
@@ -109,9 +109,8 @@ def _exclude(old: Lots, names: Sequence[str]) -> tuple[Lots, list[dict[str, Any]
 
 def _worst(scores: OldSampleScores) -> Ints:
     """Breaching lots at least half as far out as the worst: a wild lot drags sound ones over the limit."""
-    charts = [getattr(scores, name) for name in _CHARTS]
-    excess = np.max([np.where(chart.breach, chart.value / chart.limit, 0) for chart in charts], axis=0)
-    return np.flatnonzero(excess >= excess.max() / 2)
+    times = excess([getattr(scores, name) for name in _CHARTS])
+    return np.flatnonzero(times >= times.max() / 2)
 
 
 def _breached(scores: OldSampleScores, index: int) -> str:
@@ -127,14 +126,16 @@ def _breached(scores: OldSampleScores, index: int) -> str:
     )
 
 
-def _refusal(offered: int, gone: int, scores: OldSampleScores, options: StudyOptions) -> InputError:
+def _refusal(offered: int, gone: list[str], scores: OldSampleScores, options: StudyOptions) -> InputError:
     by_nature = options.lot_variation == "none" and scores.sizes.max() > 1 and scores.mean.breach.any()
+    breaching = listed([scores.names[index] for index in np.flatnonzero(scores.breach).tolist()], 8)
+    so_far = f"with {listed(gone, 8)} left out, the breaching lots are" if gone else "the breaching lots are"
     return InputError(
         f"Cleaning would discard more than {percent(options.max_discard)} of the {counted(offered, 'lot')}: "
-        f"with {gone:,} left out, {counted(int(scores.breach.sum()), 'lot')} would still breach. "
+        f"{so_far} {breaching}. "
         + ("If lots differ by nature, use --lot-variation random. Otherwise take" if by_nature else "Take")
-        + " an old sample from a steadier period, or raise --max-discard. Without --clean, the study shows "
-        "which lots breach and why."
+        + " an old sample from a steadier period, name the lots with a known cause in --exclude, or raise "
+        "--max-discard."
     )
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spc.stats.contributions import Offsets, Parts, variance_ratio_tail
-from spc.stats.lots import Floats
+from spc.stats.contributions import TINY, Offsets, Parts, variance_ratio_tail
+from spc.stats.lots import Floats, Ints
 
 # Evidence is twice a log likelihood ratio. Two variables tie when the odds between them are under 3 to 1.
 TIE = 2 * math.log(3)
@@ -14,19 +14,27 @@ TIE = 2 * math.log(3)
 FURTHER = 0.01
 # A relation broke when the part given the others is this many times the part alone.
 RELATION = 1.5
+# No variable stands out when chance would this often give one as large a part.
+WEAK = 0.05
 
 
-def evidence(squares: Floats, df: Floats | float) -> Floats:
+def _evidence(squares: Floats, df: Floats | float) -> Floats:
     """How much better an inflated variance explains a sum of squares, by Schwarz's criterion."""
     ratio = np.maximum(squares / df, 1)
     return df * (ratio - 1 - np.log(ratio)) - np.log(df)
 
 
-def strength(parts: Parts) -> Floats:
-    """For each lot, the evidence that one variable is off or that all are, whichever is greater."""
-    p = parts.alone.shape[1]
-    one = evidence(np.maximum(parts.alone, parts.given).max(axis=1), parts.df) - 2 * math.log(p)
-    return np.maximum(one, evidence(parts.total, parts.df * p))
+def strength(*parts: Parts) -> Floats:
+    """For each lot, the evidence that one variable is off or that all are, whichever is greater.
+
+    Several parts count as the work of one cause.
+    """
+    alone, given, total, df = (
+        sum(getattr(part, field) for part in parts) for field in ("alone", "given", "total", "df")
+    )
+    p = alone.shape[1]
+    one = _evidence(np.maximum(alone, given).max(axis=1), df) - 2 * math.log(p)
+    return np.maximum(one, _evidence(total, df * p))
 
 
 @dataclass(frozen=True)
@@ -36,29 +44,31 @@ class Finding:
     lead: int
     rival: int | None  # explains the same thing about as well
     relation: bool  # the lead is normal alone, and off only given the others
-    partners: list[int]  # the variables that say most about what the lead should be
+    weak: bool  # chance would often give some variable as large a part
     also: list[int]  # off alone too
-    hidden: int | None  # normal alone, but off given the others even with the lead set aside
+    hidden: tuple[int, float] | None  # normal alone, but off by this much given the others less the lead
     all_normal_alone: bool
 
     @property
     def named(self) -> list[int]:
-        found = [self.lead, self.rival, *self.also, self.hidden]
+        found = [self.lead, self.rival, *self.also, None if self.hidden is None else self.hidden[0]]
         return list(dict.fromkeys(column for column in found if column is not None))
 
 
-def _second_causes(parts: Offsets, lead: np.ndarray) -> np.ndarray:
-    """p-values of each variable given the others, once the lead is taken out of the problem."""
+def _second_causes(parts: Offsets, lead: Ints) -> tuple[Floats, Floats]:
+    """Each variable's residual given the others, and its p-value, once the lead is out of the problem."""
     precision, n, p = parts.yardstick.precision, parts.yardstick.df, parts.alone.shape[1]
     rows = np.arange(len(lead))
     slope = precision[lead] / precision[lead, lead][:, None]
-    diagonal = np.diag(precision) - slope * precision[lead]
+    diagonal = np.maximum(np.diag(precision) - slope * precision[lead], TINY)
     diagonal[rows, lead] = np.inf
-    given = (parts.pull - slope * parts.pull[rows, lead][:, None]) ** 2 / np.maximum(diagonal, 1e-12)
+    pull = parts.pull - slope * parts.pull[rows, lead][:, None]
+    pull[parts.total > 1 / TINY] = 0  # what such a lead leaves is rounding
+    residual, given = pull / diagonal * parts.error, pull**2 / diagonal
     if np.isinf(n):
-        return variance_ratio_tail(given, 1, n)
+        return residual, variance_ratio_tail(given, 1, n)
     others = np.maximum((parts.total - parts.given[rows, lead])[:, None] - given, 0)
-    return variance_ratio_tail((n - p + 2) * given / (n + others), 1, n - p + 2)
+    return residual, variance_ratio_tail((n - p + 2) * given / (n + others), 1, n - p + 2)
 
 
 class Suspects:
@@ -99,13 +109,13 @@ class Suspects:
         lead, *rest = self.order[row].tolist()
         alone_p = self.parts.alone_p[row].tolist()
         also = [column for column in rest if alone_p[column] < max(self.alpha, self._further)]
-        hidden = None
-        if self._second is not None and rest:
-            column = int(self._second[row].argmin())
-            if self._second[row, column] < self._further and column not in also:
-                hidden = column if self.parts.given_p[row, column] < FURTHER else None
         rival = rest[0] if self._tied[row] else None
+        hidden = None
+        if self._second is not None and rival is None and not also:
+            residual, p_values = self._second
+            column = int(p_values[row].argmin())
+            if p_values[row, column] < self._further:
+                hidden = column, float(residual[row, column])
         all_normal = not min(alone_p) < self.alpha
-        return Finding(
-            lead, rival, self.is_relation(row, lead), self.partners(lead), also, hidden, all_normal
-        )
+        weak = min(alone_p[lead], self.parts.given_p[row, lead]) * len(alone_p) > max(self.alpha, WEAK)
+        return Finding(lead, rival, self.is_relation(row, lead), bool(weak), also, hidden, all_normal)

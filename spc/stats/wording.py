@@ -16,8 +16,9 @@ def _written(number: float, decimals: int) -> str:
 
 
 def figure(number: float, digits: int = 2) -> str:
-    """To so many significant digits: 0.21, 3.0, 1200."""
-    return _written(number, _decimals(float(f"{number:.{digits - 1}e}"), digits))
+    """To so many significant digits, and at least to the unit: 0.21, 3.0, 1234."""
+    decimals = _decimals(float(f"{number:.{digits - 1}e}"), digits)
+    return _written(number, max(decimals, 0) if abs(number) < 1e12 else decimals)
 
 
 def percent(share: float) -> str:
@@ -72,7 +73,7 @@ class Scale:
             found, usual = _unlogged(found), _unlogged(usual)
         decimals = max(_decimals(found - usual, 2), 0)
         if abs(found) > 1e3 * abs(usual) > 0 and decimals == 0:  # a wild reading
-            return self._in_units(figure(found, 6)), self._in_units(figure(usual, 3))
+            return self._in_units(figure(found, 3)), self._in_units(figure(usual, 3))
         if self.logged:
             decimals = max(decimals, _decimals(min(found, usual), 2))
         return self._in_units(_written(found, decimals)), self._in_units(_written(usual, decimals))
