@@ -11,3 +11,7 @@ class InputError(SpcError, ValueError):
 
 class NotFoundError(InputError):
     """A process, baseline, lot or alert that does not exist."""
+
+
+class UnavailableFileError(InputError):
+    """A file that is missing or can't be opened. Nothing is known against its content, so it may be tried again."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from spc.errors import InputError
+from spc.errors import InputError, UnavailableFileError
 from spc.readers import limits
 from spc.readers.cells import tidy, to_cell
 from spc.readers.delimited import read_delimited
@@ -108,7 +108,7 @@ def _about(name: str) -> Iterator[str]:
     try:
         yield source
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        raise type(error)(f"{source}: {error}") from None
 
 
 def _load(path: Path) -> tuple[bytes, bytes | None]:
@@ -134,11 +134,11 @@ def _bytes_of(path: Path) -> bytes:
             # A pipe has no size to check beforehand.
             return file.read() if stat.S_ISREG(status.st_mode) else file.read(limits.MAX_FILE_BYTES + 1)
     except FileNotFoundError:
-        raise InputError(
+        raise UnavailableFileError(
             f"there is no such file in {tidy(str(path.parent.absolute()))}. Check the path."
         ) from None
     except OSError as error:
-        raise InputError(
+        raise UnavailableFileError(
             f"it can't be read ({error.strerror}). Check the path and its permissions."
         ) from None
 
@@ -173,5 +173,5 @@ def _qdas_texts(text: Text, companion: bytes | None, name: str, options: ReadOpt
     if companion is not None:
         return [_text(companion, options), text]
     if name.lower().endswith(".dfx") and not re.search(rb"(?m)^K2\d{3}", text.utf8):
-        raise InputError("a .dfx file holds only values. Put the .dfd of the same name beside it.")
+        raise UnavailableFileError("a .dfx file holds only values. Put the .dfd of the same name beside it.")
     return [text] if is_qdas(text.utf8) or name.lower().endswith((".dfq", ".dfd")) else []

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from spc.errors import InputError, SpcError
+from spc.errors import InputError, SpcError, UnavailableFileError
 from spc.readers.options import ReadOptions
 from spc.readers.reading import list_products, read_file
 from spc.service import sources
@@ -61,11 +61,9 @@ class Inbox:
                 self._handle(file, marks, versions, faults)
             except NotNowError:
                 continue
-            except OSError as error:
+            except (UnavailableFileError, OSError) as error:
                 if file.unchanged() and abs(file.age) > _LOCKED_GRACE:
-                    faults[f"File {file.name} can't be opened"] = (
-                        f"{error.strerror}. Close it, or let spc read it."
-                    )
+                    faults[f"File {file.name} can't be opened"] = str(error)
         sources.set_faults(self._site, self._source, "inbox", faults)
 
     def _create_once(self) -> None:
@@ -173,9 +171,9 @@ class Inbox:
         """Why the file itself can't be taken. A fault outside it is raised, so that it is tried again."""
         try:
             work()
+        except UnavailableFileError:
+            raise
         except InputError as error:
-            if isinstance(error.__cause__, OSError) and error.__cause__.errno:
-                raise error.__cause__ from None
             reason = str(error)
         except (NotNowError, SpcError, OSError):
             raise

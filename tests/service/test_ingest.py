@@ -36,7 +36,7 @@ def test_stored_values_are_the_textbook_ones(plant):
 
 
 def test_one_by_one_in_pieces_or_at_once_is_the_same(plant, monkeypatch):
-    lots = {f"L{n}": items(n, size=2 + n % 7, shift=0.9 * (12 < n < 24) + 3 * (n == 5)) for n in range(32)}
+    lots = {f"L{n}": items(n, size=2 + n % 7, shift=0.9 * (12 < n < 24) + 7 * (n == 5)) for n in range(32)}
     for process in ("tubes", "singly", "pieces"):
         plant.baseline(process=process)
     plant.ingest(lots)

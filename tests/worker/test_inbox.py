@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 import time
 from pathlib import Path
 
@@ -65,7 +66,7 @@ def test_a_fault_in_a_reader_rejects_that_file_alone(tubes, monkeypatch):
     assert "a.csv" in contents(tubes.inbox / "rejected")
 
 
-@pytest.mark.skipif(os.uname().sysname != "Linux", reason="only Linux allows such names")
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux allows such names")
 def test_odd_file_names_are_read_and_moved(tubes):
     tubes.drop(os.fsdecode(b"gr\xf6\xdfe\n.csv"), {"1": calm(1)})
     tubes.drop("x" * 251 + ".csv", b"")
