@@ -170,7 +170,10 @@ def _labels(
     if _same(by, "day") and found.times is not None:
         local = pd.DatetimeIndex(found.times, tz="UTC").tz_convert(current_settings().timezone)
         return np.asarray(local.strftime("%Y-%m-%d"), dtype=object)
-    # Any other column can be had by reading it as the lot's name. The reader says so if there is none.
+    if not any(_same(name, by) for name in found.other_columns):
+        columns = list(dict.fromkeys([*found.labels, *found.other_columns, *found.variables]))
+        raise InputError(f"{found.source} has no column '{by}'. Give --by one of {quoted(columns)}.")
+    # Any other column can be had by reading it as the lot's name.
     orders = {"variables": variables, "lot_column": by, "lot_size": None, "lot_per_file": None}
     again = _read(path, options.model_copy(update=orders))
     by_row = dict(zip(again.rows.tolist(), again.lots, strict=True))

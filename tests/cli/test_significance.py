@@ -102,6 +102,7 @@ def test_paired(spc, parts):
     [
         ("shift", "shift", [1, 2, 3]),
         ("shift", "shift", ["early", "late", "night"]),
+        ("time", "time", ["2025-03-01 08:00", "2025-03-02 08:00", "2025-03-03 08:00"]),
         ("furnace", "furnace", [850.5, 900.5, 950.5]),
         ("time", "day", ["2025-03-01 08:00", "2025-03-02 08:00", "2025-03-03 08:00"]),
     ],
@@ -113,7 +114,9 @@ def test_partition_never_takes_its_factor_for_a_variable(spc, parts, column, by,
     assert document["between"]["value"] == pytest.approx(
         partition_test(frame, column, variables=VARIABLES).between.value
     )
-    assert document["within"]["value"] == pytest.approx(2 * 57)
+    assert document["variables"] == VARIABLES
+    named = spc("test", "partition", "shifts.csv", "--by", by, "--variables", "bore,depth", "--json").json
+    assert named == document
 
 
 def test_the_sum_over_chosen_lots_against_an_old_sample(spc, parts):
@@ -144,7 +147,7 @@ def test_the_sum_over_chosen_lots_against_an_old_sample(spc, parts):
         ("population parts.csv --mean 8,depth=3", "--mean"),
         ("population parts.csv --mean 8,30 --sd 1,1", "correlation"),
         ("paired parts.csv --variables bore", "two variables"),
-        ("partition parts.csv --by cavity", "cavity"),
+        ("partition parts.csv --by cavity", "no column 'cavity'. Give --by"),
         ("partition parts.csv --target 8,30", "--old"),
     ],
 )

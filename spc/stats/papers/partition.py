@@ -64,6 +64,7 @@ class Partition(Finding):
     """
 
     by: str
+    variables: tuple[str, ...]
     items: int
     total: Part
     between: Part | None
@@ -87,7 +88,8 @@ class Partition(Finding):
             for name, part in parts.items()
             if part
         ]
-        tables = [Table(["Part", "T²", "df", "Adjusted", "Limit", "p-value", "Breach"], rows)]
+        title = f"{counted(self.items, 'item')}, measured in {listed(self.variables, most=8)}"
+        tables = [Table(["Part", "T²", "df", "Adjusted", "Limit", "p-value", "Breach"], rows, title)]
 
         shown, title = list(self.levels), "Each level, with Holm's correction"
         if len(shown) > _LEVELS_SHOWN:
@@ -176,7 +178,19 @@ def partition_of(levels: Lots, by: str, alpha: float, model: BaselineModel | Non
     summary = _summary(by, alpha, each, total, mean, between, within, dispersion)
     efficiency = circular_efficiency(covariance) if p > 1 else None
     return Partition(
-        summary, alpha, by, items, total, between, within, mean, level_means, dispersion, efficiency, each
+        summary,
+        alpha,
+        by,
+        moments.variables,
+        items,
+        total,
+        between,
+        within,
+        mean,
+        level_means,
+        dispersion,
+        efficiency,
+        each,
     )
 
 
