@@ -14,7 +14,7 @@ from spc.settings.schema import Settings
 
 _PATH_KEYS = {"inbox", "password_file", "ca_file", "url_file"}
 _URL_KEYS = {"database_url", "url"}
-# Tables whose keys are users' own names, and never settings.
+# A source's tables whose keys are users' own names, and never settings.
 _USER_TABLES = {"units", "products"}
 
 
@@ -45,11 +45,11 @@ def _anchor_url(url: str, folder: Path) -> str:
     return url
 
 
-def _anchor_paths(table: dict[str, Any], folder: Path) -> None:
+def _anchor_paths(table: dict[str, Any], folder: Path, depth: int = 0) -> None:
     """Make the file's relative paths relative to the file."""
     for key, value in table.items():
-        if isinstance(value, dict) and (key not in _USER_TABLES or "inbox" in value):
-            _anchor_paths(value, folder)
+        if isinstance(value, dict) and not (depth == 2 and key in _USER_TABLES):
+            _anchor_paths(value, folder, depth + 1)
         elif isinstance(value, str) and key in _PATH_KEYS:
             table[key] = folder / Path(value).expanduser()
         elif isinstance(value, str) and key in _URL_KEYS:
