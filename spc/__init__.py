@@ -1,1 +1,50 @@
-"""Multivariate statistical process control on exact limits."""
+"""Multivariate statistical process control on exact limits.
+
+The names here are the public interface. Submodules are internal, and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from spc.errors import InputError, SpcError
+
+if TYPE_CHECKING:
+    from spc.library.baseline import Baseline
+    from spc.library.scores import Scores
+    from spc.library.significance import (
+        Summary,
+        l_tests,
+        paired_test,
+        partition_test,
+        population_test,
+        two_sample_test,
+    )
+    from spc.stats.generalized import generalized_t2
+
+__all__ = [
+    "Baseline",
+    "InputError",
+    "Scores",
+    "SpcError",
+    "Summary",
+    "generalized_t2",
+    "l_tests",
+    "paired_test",
+    "partition_test",
+    "population_test",
+    "two_sample_test",
+]
+
+_HOMES = {"Baseline": "library.baseline", "Scores": "library.scores", "generalized_t2": "stats.generalized"}
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on first use, so that `spc --help` loads neither SciPy nor pandas."""
+    if name not in __all__:
+        raise AttributeError(f"module 'spc' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"spc.{_HOMES.get(name, 'library.significance')}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -14,4 +14,7 @@ class NotFoundError(InputError):
 
 
 class UnavailableFileError(InputError):
-    """A file that is missing or can't be opened. Nothing is known against its content, so it may be tried again."""
+    """A file that is missing or can't be opened.
+
+    Nothing is known against its content, so it may be tried again.
+    """

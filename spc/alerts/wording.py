@@ -40,7 +40,10 @@ def duration_text(duration: timedelta) -> str:
 def _against_limit(label: str, record: Record, chart: str) -> str:
     value, limit = figure_text(record[chart]), figure_text(record[f"{chart}_limit"])
     approximate = "approximate " if "approximate" in (record.get(f"{chart}_method") or "") else ""
-    return f"{label}: {value} against the {approximate}limit {limit}, p-value {p_value_text(record[f'{chart}_p_value'])}"
+    return (
+        f"{label}: {value} against the {approximate}limit {limit}, p-value "
+        f"{p_value_text(record[f'{chart}_p_value'])}"
+    )
 
 
 def _breach(record: Record, flags: int) -> Alert:
@@ -87,7 +90,8 @@ def _homogeneity(record: Record) -> Alert:
 def _specification(record: Record, units: Mapping[str, str]) -> Alert:
     found = record["details"]["specification"]
     figures = [
-        f"{fault['variable']}: {counted(fault['items'], 'item')} {fault['side']} the limit {fault['limit']:.10g}, "
+        f"{fault['variable']}: {counted(fault['items'], 'item')} {fault['side']} the limit "
+        f"{fault['limit']:.10g}, "
         f"the worst at {fault['worst']:.10g} {units.get(fault['variable'], '')}".rstrip()
         for fault in found
     ]
@@ -105,7 +109,10 @@ def _specification(record: Record, units: Mapping[str, str]) -> Alert:
 
 def _stuck_gauge(record: Record) -> Alert:
     variables = listed(record["details"]["stuck_gauges"])
-    summary = f"The readings of {variables} vary far less than in the old sample. Check that the gauge is not stuck."
+    summary = (
+        f"The readings of {variables} vary far less than in the old sample. "
+        "Check that the gauge is not stuck."
+    )
     return Alert(
         "data", "stuck_gauge", f"Lot {record['name']}: a gauge may be stuck", summary, (), record["number"]
     )
@@ -129,7 +136,8 @@ def items_left_out(source: str, items: Sequence[Record]) -> Alert:
         "data",
         "items_left_out",
         f"{counted(len(items), 'item')} left out of {source}",
-        "They can't be scored, and are kept with their reasons. Their lots were scored on the items that remain.",
+        "They can't be scored, and are kept with their reasons. "
+        "Their lots were scored on the items that remain.",
         shown,
         numbers.pop() if len(numbers) == 1 else None,
     )

@@ -35,7 +35,7 @@ ReasonOption = Annotated[str, typer.Option("--reason", help="Why, for the audit 
 
 @dataclass
 class Invocation:
-    """What was said before or after any command."""
+    """The options that any command takes."""
 
     config: Path | None = None
 

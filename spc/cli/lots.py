@@ -86,7 +86,8 @@ def ingest(
             warn_of_left_out([{"source": receipt.source, **vars(item)} for item in receipt.left_out])
             if receipt.counts["held"]:
                 warn(
-                    f"{path.name} has other values under known lots' names. They are held: see `spc held list`."
+                    f"{path.name} has other values under known lots' names. "
+                    "They are held: see `spc held list`."
                 )
         verdict = receipt_json(site, receipts) if as_json or fail_on_breach else {}
     if as_json and receipts:

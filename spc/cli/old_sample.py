@@ -78,7 +78,8 @@ def _covariance(text: str | None) -> Any:
         return json.loads(text if text.lstrip().startswith("[") else Path(text).read_bytes())
     except (OSError, ValueError, RecursionError) as error:
         raise InputError(
-            f"--covariance can't be read ({error}). Give a JSON matrix such as [[4,1],[1,2]], or a file holding one."
+            f"--covariance can't be read ({error}). "
+            "Give a JSON matrix such as [[4,1],[1,2]], or a file holding one."
         ) from None
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from spc.readers.measurements import Specification
 from spc.stats.lots import Floats
 
-# Changes a lot's deviations from the centre, which are in standard deviations. Also gets the fault's age in lots.
+# Changes a lot's deviations from the centre, which are in standard deviations. Also gets the fault's age in
+# lots.
 Fault = Callable[[Floats, int], None]
 # The staged faults come round again after this many lots.
 CYCLE = 90
@@ -91,7 +92,9 @@ LINES = (
         old_lots=50,
         decimals=1,
         faults={range(12, 14): wider(1, 4.0), range(48, 72): creep(0, 0.05)},
-        reaction_plan="Stop the spindle.\nCheck the fixture's clamps and the drill for wear.\nMeasure five more parts.",
+        reaction_plan=(
+            "Stop the spindle.\nCheck the fixture's clamps and the drill for wear.\nMeasure five more parts."
+        ),
     ),
     Line(
         name="tubes",
@@ -103,7 +106,9 @@ LINES = (
         old_lots=40,
         decimals=3,
         faults={range(2, 5): shift(1, 1.9), range(60, 62): shift(2, -2.2)},
-        reaction_plan="Hold the lot.\nCheck the die gap and the melt temperature.\nCall the shift's quality engineer.",
+        reaction_plan=(
+            "Hold the lot.\nCheck the die gap and the melt temperature.\nCall the shift's quality engineer."
+        ),
         specifications={
             "diameter": Specification(24.75, 25.25),
             "thickness": Specification(1.35, 1.65),
@@ -125,6 +130,8 @@ LINES = (
         old_lots=250,
         decimals=2,
         faults={range(24, 27): apart(1, 0, 1.4)},
-        reaction_plan="Compare the zones' thermocouples with the hand probe.\nCheck the burners of the zone named.",
+        reaction_plan=(
+            "Compare the zones' thermocouples with the hand probe.\nCheck the burners of the zone named."
+        ),
     ),
 )

@@ -80,8 +80,10 @@ def run_demo(
         running.callback(producer.join)
         running.callback(stop.set)
         news = (
-            f"A lot arrives every {pace:g} s in {home / 'inbox'}. Watch for a shift in tubes, a wider spread and "
-            "then a slow drift in drilling, and a broken correlation in furnace. The Mail page shows what was sent. "
+            f"A lot arrives every {pace:g} s in {home / 'inbox'}. "
+            "Watch for a shift in tubes, a wider spread and "
+            "then a slow drift in drilling, and a broken correlation in furnace. "
+            "The Mail page shows what was sent. "
             "Ctrl-C stops it."
         )
         serve(site, demo_mailbox=home / "mail", on_ready=lambda: say(news))

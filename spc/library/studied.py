@@ -176,7 +176,8 @@ def annotated(
     for name in (*units, *specifications):
         if name not in variables:
             raise InputError(
-                f"{name!r} is no variable, so it can't have a unit or limits. Choose from {', '.join(variables)}."
+                f"{name!r} is no variable, so it can't have a unit or limits. "
+                f"Choose from {', '.join(variables)}."
             )
     update = {"units": {**known.units, **units}, "specifications": {**known.specifications, **specifications}}
     return StudiedBaseline(baseline.model, known.model_copy(update=update))

@@ -47,7 +47,8 @@ def load_version(site: Site, transaction: Transaction, process: Row, number: int
     name = process["name"]
     if number is None and (number := process["active_version"]) is None:
         raise NoBaselineError(f"{name} has no baseline yet. Make one with `spc baseline create {name} FILE`.")
-    if (key := ("baseline", process["id"], number)) not in site.cache:
+    # After a restore, an id and a number can come to mean another baseline. The time of activation tells.
+    if (key := ("baseline", process["id"], number, process["activated_at"])) not in site.cache:
         row = (
             processes.baseline(transaction, process["id"], number) if 0 < number <= _LARGEST_VERSION else None
         )
@@ -221,7 +222,8 @@ def study_stored_lots(
             kept = load_version(site, transaction, row, lot["baseline_version"]).variables
             if missing := [name for name in variables if name not in kept]:
                 raise InputError(
-                    f"Lot {lot['name']} was stored without {', '.join(missing)}. Choose from {', '.join(kept)}, or another range."
+                    f"Lot {lot['name']} was stored without {', '.join(missing)}. "
+                    f"Choose from {', '.join(kept)}, or another range."
                 )
             values.append(unpack(lot["item_values"], len(kept))[:, [kept.index(name) for name in variables]])
     names = distinct_names([lot["name"] for lot in stored])

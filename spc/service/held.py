@@ -69,7 +69,8 @@ def list_held(site: Site, process: str | None = None) -> list[dict[str, Any]]:
 def _for_baseline(lot: Batch, variables: tuple[str, ...]) -> Batch:
     if missing := [name for name in variables if name not in lot.lots.variables]:
         raise InputError(
-            f"This lot was held before the baseline had {', '.join(missing)}. Discard it, and ingest {lot.source} again."
+            f"This lot was held before the baseline had {', '.join(missing)}. "
+            f"Discard it, and ingest {lot.source} again."
         )
     values = lot.lots.values[:, [lot.lots.variables.index(name) for name in variables]]
     return replace(lot, lots=replace(lot.lots, variables=variables, values=values))

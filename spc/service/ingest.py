@@ -184,7 +184,8 @@ def ingest(
             active = load_version(site, transaction, process)
             if (active.variables, active.baseline.model.log) != (version.variables, model.log):
                 raise SpcError(
-                    f"The baseline of {version.process} changed while {batch.source} was being read. Send it again."
+                    f"The baseline of {version.process} changed while {batch.source} was being read. "
+                    "Send it again."
                 )
             ledger = Ledger(site, transaction, process, active, rules_for(site, active, measurements), actor)
             if not measurements.named and origin is None:

@@ -15,6 +15,7 @@ from spc.store.rows import Row
 
 log = logging.getLogger(__name__)
 
+MAILER_LOCK = "mailer"
 # Keeps a digest to about a megabyte.
 ALERTS_PER_MAIL = 2500
 FIRST_RETRY, LONGEST_RETRY = timedelta(seconds=5), timedelta(minutes=15)
@@ -56,6 +57,8 @@ def _write_mails(site: Site, process: Row, topic: str) -> None:
     settings, now, escalation = site.settings, site.now(), topic == "escalation"
     unanswered_for = duration_text(settings.process(process["name"]).escalate_after) if escalation else None
     with site.database.write() as transaction:
+        # Should two mailers ever meet here, the second finds these alerts already written.
+        processes.find(transaction, process["name"], lock=True)
         while waiting := _waiting(site, transaction, process, topic, ALERTS_PER_MAIL):
             alert_ids = [alert["id"] for alert in waiting]
             mail = {
@@ -174,8 +177,11 @@ def _send(site: Site, due: list[Row], stopping: Callable[[], bool]) -> None:
 
 
 def send_due(site: Site, *, afresh: bool = False, stopping: Callable[[], bool] = lambda: False) -> None:
-    """One round of the mailer. `afresh`, after a start, tries failed mail at once: the settings may be mended."""
-    with site.database.exclusive("mailer") as mine:
+    """One round of the mailer.
+
+    `afresh`, after a start, tries failed mail at once: the settings may be mended.
+    """
+    with site.database.exclusive(MAILER_LOCK) as mine:
         if not mine:
             return
         _record_accepted(site)
@@ -190,4 +196,5 @@ def send_due(site: Site, *, afresh: bool = False, stopping: Callable[[], bool] =
             for mail in unsent
             if afresh or not now < mail["next_attempt_at"] <= now + LONGEST_RETRY or not mail["attempts"]
         ]:
-            _send(site, due, stopping)
+            # After a restart of PostgreSQL, another worker may have the lock and these same mails.
+            _send(site, due, lambda: stopping() or mine.lost())

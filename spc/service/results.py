@@ -70,7 +70,10 @@ def unscored(site: Site, process: str) -> list[dict[str, Any]]:
 
 
 def receipt_json(site: Site, receipts: Sequence[Receipt]) -> dict[str, Any]:
-    """The verdict on what was sent to one process, for a caller who waits for it. Sending again gives the same."""
+    """The verdict on what was sent to one process, for a caller who waits for it.
+
+    Sending again gives the same.
+    """
     lots, held, left_out = [], [], []
     for receipt in receipts:
         status = {arrival.number: arrival.status for arrival in receipt.arrivals}

@@ -71,7 +71,8 @@ def _from_file(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path} is not valid TOML: {error}. Text needs quotes, and a Windows path single quotes: 'C:\\lots'."
+            f"{path} is not valid TOML: {error}. "
+            "Text needs quotes, and a Windows path single quotes: 'C:\\lots'."
         ) from None
     _anchor_paths(table, path.resolve().parent)
     return table

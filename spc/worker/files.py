@@ -85,7 +85,10 @@ def _free_path(folder: Path, name: str) -> Path:
 
 
 def put_away(file: InboxFile, reason: str | None) -> Path | None:
-    """Move it to done/, or with a reason to rejected/. None if it has changed since, and so stays to be read."""
+    """Move it to done/, or with a reason to rejected/.
+
+    None if it has changed since, and so stays to be read.
+    """
     if not file.unchanged():
         return None
     folder = file.path.parent / (DONE if reason is None else REJECTED)

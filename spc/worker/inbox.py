@@ -67,7 +67,10 @@ class Inbox:
         sources.set_faults(self._site, self._source, "inbox", faults)
 
     def _create_once(self) -> None:
-        """A new inbox is made. One that was there and has gone is a fault: making it would hide a lost mount."""
+        """A new inbox is made.
+
+        One that was there and has gone is a fault: making it would hide a lost mount.
+        """
         if self._opened:
             return
         if (key := f"inbox:{self._folder}") not in sources.bookmarks(self._site, self._source, key):
@@ -104,7 +107,8 @@ class Inbox:
             target = put_away(file, mark.get("reason"))
         except OSError as error:
             faults["Files can't be moved out of the inbox"] = (
-                f"{self._folder}: {error.strerror}. Their lots are stored. Make it writable, or set leave_files = true."
+                f"{self._folder}: {error.strerror}. Their lots are stored. "
+                "Make it writable, or set leave_files = true."
             )
             return
         if target:
@@ -138,7 +142,10 @@ class Inbox:
     def _read_products(
         self, file: InboxFile, bookmark: Bookmark, marks: dict[str, Any], versions: dict[str, int | None]
     ) -> dict[str, list[str]]:
-        """Store each product that can be stored. Gives the reasons against the others, and whom they concern."""
+        """Store each product that can be stored.
+
+        Gives the reasons against the others, and whom they concern.
+        """
         route, products, waiting = self._site.settings.routes[self._source], [], False
         if reason := self._refusal(
             file, lambda: products.extend(list_products(file.path, NO_OPTIONS.over(route)))

@@ -112,7 +112,8 @@ class SqlSource:
         with plant_query(self._settings.secret_url(), self._settings.query) as query:
             if (column := _position(query.columns, self._settings.cursor)) is None:
                 raise InputError(
-                    f"The query gives no column {self._settings.cursor!r} for its cursor. It gives {', '.join(query.columns)}."
+                    f"The query gives no column {self._settings.cursor!r} for its cursor. "
+                    f"It gives {', '.join(query.columns)}."
                 )
             page = query.rows_from(column, cursor.value, ROWS_PER_PAGE + cursor.seen.total())
             rows = cursor.unseen(page)[:ROWS_PER_PAGE]

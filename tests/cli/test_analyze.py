@@ -154,7 +154,10 @@ def test_an_old_sample_that_cannot_work_exits_2_and_stores_nothing(spc, old, fla
 
 
 def test_help_imports_no_heavy_library():
-    program = "import sys, spc.cli.main as m; m.run(['--help']); print(set(sys.modules) & {'scipy', 'pandas', 'sqlalchemy'})"
+    program = (
+        "import sys, spc.cli.main as m; m.run(['--help']); print(set(sys.modules) & "
+        "{'scipy', 'pandas', 'sqlalchemy'})"
+    )
     output = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     ).stdout
