@@ -1,0 +1,62 @@
+"""The manual against the product."""
+
+import re
+from pathlib import Path
+
+import pytest
+import typer
+
+import spc
+from spc.cli.main import app
+from spc.settings import EmailSettings, ProcessSettings, RouteSettings, Settings, SqlSettings
+from spc.settings.schema import ServerSettings
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+MANUAL = "\n".join(PAGES.values())
+
+
+def anchors(text):
+    return {
+        re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", text)
+    }
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page]):
+        path = (page.parent / target).resolve() if target else page
+        assert path.exists(), target
+        assert not anchor or anchor in anchors(path.read_text(encoding="utf-8")), f"{target}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    assert [
+        page.name for page in list(PAGES)[1:] if f"docs/{page.name}" not in PAGES[ROOT / "README.md"]
+    ] == []
+
+
+def test_every_setting_is_described():
+    sections = (Settings, ServerSettings, EmailSettings, ProcessSettings, RouteSettings, SqlSettings)
+    names = {name for section in sections for name in section.model_fields}
+    assert [name for name in names if not re.search(rf"\b{name.replace('_', '[_-]')}\b", MANUAL)] == []
+
+
+def test_every_flag_in_the_manual_exists():
+    def flags(command):
+        below = getattr(command, "commands", {}).values()
+        return {flag for parameter in command.params for flag in parameter.opts}.union(*map(flags, below))
+
+    commands = "\n".join(re.findall(r"(?m)(?:^ *|`)(?:spc |--)[^`\n]*", MANUAL))
+    assert set(re.findall(r"--[a-z][a-z-]*", commands)) - flags(typer.main.get_command(app)) == {"--help"}
+
+
+def test_the_python_example_runs_and_every_public_name_is_described(capsys):
+    page = PAGES[ROOT / "docs/python.md"]
+    exec(re.search(r"(?s)```python\n(.*?)```", page)[1], {})
+    printed = capsys.readouterr().out
+    assert "thickness is" in printed.lower()
+    assert "96.2488" in printed
+    assert all(getattr(spc, name) and name in page for name in spc.__all__)
