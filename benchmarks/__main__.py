@@ -3,7 +3,7 @@
 import sys
 from importlib import import_module
 
-NAMES = ("scoring", "reading", "ingestion", "serving", "latency", "false_alarms", "detection")
+NAMES = ("scoring", "reading", "ingestion", "serving", "latency", "false_alarms", "detection", "homogeneity")
 
 
 def main(chosen: list[str]) -> int:

@@ -1,4 +1,4 @@
-"""Everything that is decided about new lots, in one pass: scores, L-tests, drift, diagnosis, specification."""
+"""All that is decided about new lots, in one pass: scores, L-tests, drift, diagnosis, specification."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -39,7 +39,7 @@ class Earlier:
     names: Sequence[str] = ()
     sizes: Sequence[int] = ()
     means: Sequence[Floats] = ()
-    # What was found in the very last.
+    # What was found in the very last; for homogeneity, in the last whose window could be tested.
     flags: int = 0
 
 

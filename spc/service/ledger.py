@@ -67,6 +67,14 @@ def _item_columns(batch: Batch, now: datetime) -> Columns:
     return columns
 
 
+def _standing(first: int, flags: Sequence[int], verdicts: Sequence[str]) -> list[int]:
+    """What stood before each lot, and after the last. A window that can't be tested is no recovery."""
+    standing, kept = [first], int(Flag.HOMOGENEITY)
+    for found, verdict in zip(flags, verdicts, strict=True):
+        standing.append(found | standing[-1] & kept if verdict == "not applicable" else found)
+    return standing
+
+
 @dataclass
 class Ledger:
     site: Site
@@ -142,7 +150,7 @@ class Ledger:
             if (values[:, [name in model.log for name in model.variables]] <= 0).any():
                 break
             whole.insert(0, Lots(model.variables, [lot["name"]], np.array([len(values)]), values))
-        wanted_for_drift = ("name", "baseline_version", "size", "moments", "flags")
+        wanted_for_drift = ("name", "baseline_version", "size", "moments", "flags", "window_verdict")
         recent = lot_store.between(*place, number - HISTORY, number - 1, wanted_for_drift)
         # The drift chart restarts with a new baseline.
         start = max(
@@ -154,7 +162,7 @@ class Ledger:
             [lot["name"] for lot in recent[start:]],
             [lot["size"] for lot in recent[start:]],
             [unpack(lot["moments"])[: len(model.variables)] for lot in recent[start:]],
-            recent[-1]["flags"] if recent else 0,
+            _standing(0, [lot["flags"] for lot in recent], [lot["window_verdict"] for lot in recent])[-1],
         )
 
     def _judge(self, batch: Batch, first: int) -> tuple[Columns, int]:
@@ -181,7 +189,7 @@ class Ledger:
             0,
         )
         flags = np.array(columns["flags"])
-        before = np.concatenate([[flags_before], flags[:-1]])
+        before = np.array(_standing(flags_before, columns["flags"], columns["window_verdict"])[:-1])
         news = flags & ~(before & _LASTING & ~int(Flag.DRIFT)) & ~np.array(told) & ~off
         raised = []
         for index in np.flatnonzero(news).tolist():

@@ -105,6 +105,17 @@ def test_overlapping_windows_alert_once(plant):
     assert [alert["lot_number"] for alert in plant.alerts("homogeneity")] == [7]
 
 
+def test_a_lot_that_cannot_be_tested_is_no_recovery(plant):
+    lots = {"1": calm(1), "2": calm(2) + 8, "3": calm(3)[:1], "4": calm(4)}
+    plant.baseline()
+    plant.baseline(process="singly")
+    plant.ingest(lots)
+    for name, values in lots.items():
+        plant.ingest({name: values}, process="singly")
+    assert plant.lots()[3]["homogeneity"]["verdict"] == "means differ"
+    assert [alert["lot_number"] for alert in plant.alerts("homogeneity")] == [2, 2]
+
+
 def test_the_window_is_a_setting_and_individuals_say_why_it_does_not_apply(plant):
     plant.configure(window=3)
     plant.baseline()
