@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from spc.stats.lots import Bools, Floats, Ints
 
 # A value further past its limit than this many times the limits' width is drawn at the edge.
 _REACH = 1.5
+_MOST_POINTS = 2000
 _MOST_MARKERS = 400
 _MOST_ITEMS = 6000
 _TICKS = 8
@@ -55,6 +56,8 @@ class LotAxis:
     by_time: bool = False
     marks: Mapping[int, str] = field(default_factory=dict)
     notes: Mapping[int, str] = field(default_factory=dict)
+    # Of the lots that don't breach, each chart shows those whose number is a multiple of this.
+    stride: int = 1
 
     @cached_property
     def places(self) -> Floats:
@@ -88,6 +91,24 @@ class LotAxis:
         if self.by_time:
             return np.datetime_as_string(np.asarray(places).astype(np.int64).astype("datetime64[ms]"))
         return places
+
+
+def stride_for(count: int) -> int:
+    """One lot in how many is drawn, of those that don't breach."""
+    return 1 if count <= _MOST_POINTS else -(-2 * count // _MOST_POINTS)
+
+
+def _thinned(lots: LotAxis, panel: Panel) -> tuple[LotAxis, Panel]:
+    if lots.stride == 1:
+        return lots, panel
+    keep = panel.breach | (lots.numbers % lots.stride == 0)
+    keep[np.flatnonzero(np.isfinite(panel.value))[[0, -1]]] = True
+    names = [lots.names[index] for index in np.flatnonzero(keep).tolist()]
+    axis = LotAxis(lots.numbers[keep], names, None if lots.times is None else lots.times[keep], lots.by_time)
+    arrays: dict[str, Any] = {
+        name: part[keep] for name, part in vars(panel).items() if isinstance(part, np.ndarray)
+    }
+    return axis, replace(panel, **arrays, items=None)
 
 
 def _extent(panel: Panel) -> tuple[float, float]:
@@ -259,7 +280,7 @@ def stacked_figure(lots: LotAxis, panels: Sequence[Panel]) -> Spec:
         tag = str(row + 1) if row else ""
         low, high = _extent(panel)
         room = 0.08 * (high - low) or 0.01 * abs(high) or 1
-        own = _traces(lots, panel, low, high)
+        own = _traces(*_thinned(lots, panel), low, high)
         if row == 0:
             notes, layout["shapes"], labels = _events(lots, len(panels), high)
             own += notes
@@ -279,6 +300,7 @@ def stacked_figure(lots: LotAxis, panels: Sequence[Panel]) -> Spec:
         layout["annotations"] += _heading(panel, top / height)
         top -= panel.height + _GAP
     # The page names the ticks again from these, to suit its width and zoom.
-    meta = {"numbers": lots.numbers, "names": [plain(name, 18) for name in lots.names]}
+    named = np.arange(0, len(lots.numbers), stride_for(len(lots.numbers)))
+    meta = {"numbers": lots.numbers[named], "names": [plain(lots.names[index], 18) for index in named]}
     margin = {"l": 46, "r": 14, "t": _TOP, "b": _BOTTOM + 12 * lots.by_time}
     return style.figure(traces, height + _TOP + _BOTTOM, margin=margin, meta=meta, **layout)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spc.charts.panels import LotAxis, Panel, stacked_figure
+from spc.charts.panels import LotAxis, Panel, stacked_figure, stride_for
 from spc.stats.lots import Floats, Ints
 from spc.stats.scoring import ChartScores, LotScores
 
@@ -50,7 +50,7 @@ def t2_panels(
 def scores_figure(scores: LotScores) -> "Figure":
     from plotly.graph_objects import Figure
 
-    lots = LotAxis(np.arange(1, len(scores.sizes) + 1), scores.names)
+    lots = LotAxis(np.arange(1, len(scores.sizes) + 1), scores.names, stride=stride_for(len(scores.sizes)))
     charts = (scores.mean, scores.dispersion, scores.total, scores.items)
     spec = stacked_figure(lots, t2_panels(*charts, scores.sizes, scores.item_values))
     spec["layout"].pop("meta", None)

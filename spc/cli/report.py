@@ -1,0 +1,38 @@
+"""spc report"""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from spc.cli.common import ProcessArgument, current_site, say
+from spc.errors import InputError
+
+
+def _day(text: str) -> Any:
+    return typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=text)
+
+
+def report(
+    process: ProcessArgument,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: PROCESS-report.html.")
+    ] = None,
+    since: Annotated[datetime | None, _day("The first day, in the plant's time zone.")] = None,
+    until: Annotated[datetime | None, _day("The last day, which is included.")] = None,
+    last: Annotated[int | None, typer.Option(min=1, help="Instead of days: the last so many lots.")] = None,
+) -> None:
+    """Write a printable report of a process and a period, as one HTML file."""
+    from spc.service.ranges import LotRange
+    from spc.service.report import process_html
+
+    if last and (since or until):
+        raise InputError("Give either --last, or --since and --until.")
+    with current_site() as site:
+        page = process_html(
+            site, process, LotRange(last, since=since and since.date(), until=until and until.date())
+        )
+    output = output or Path(f"{process}-report.html")
+    output.write_text(page, encoding="utf-8")
+    say(f"The report is in {output}.")

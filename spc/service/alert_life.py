@@ -1,0 +1,153 @@
+"""An alert's life: open, acknowledged, and closed with a cause and an action."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Any
+
+from spc.alerts.wording import counted
+from spc.errors import InputError, NotFoundError
+from spc.service.site import Site, record_change, require_process
+from spc.service.writings import checked_text, lists_in
+from spc.store import alert_life, alerts
+from spc.store.alert_life import STATES, Match
+from spc.store.database import Transaction
+from spc.store.rows import Row
+
+UNCLOSED = ("open", "acknowledged")
+KINDS = {
+    "breach": "Out of control",
+    "specification": "Out of specification",
+    "drift": "Drift",
+    "homogeneity": "Lots differ",
+    "data": "Data fault",
+}
+_CLOSURE = ("cause", "action", "comment")
+
+
+@dataclass(frozen=True)
+class Which:
+    """What is None matches all. `up_to` is the newest alert that the person has seen."""
+
+    process: str | None = None
+    states: Sequence[str] = STATES
+    kind: str | None = None
+    ids: Sequence[int] | None = None
+    up_to: int | None = None
+
+    def match(self, transaction: Transaction) -> Match:
+        process_id = require_process(transaction, self.process)["id"] if self.process else None
+        return Match(process_id, self.states, self.kind, self.ids, self.up_to)
+
+
+def find_alerts(site: Site, which: Which, most: int) -> list[Row]:
+    """Newest first."""
+    with site.database.read() as transaction:
+        return alert_life.newest(transaction, which.match(transaction), most)
+
+
+def count_alerts(site: Site, which: Which) -> dict[str, int]:
+    with site.database.read() as transaction:
+        match = which.match(transaction)
+        return {
+            state: alert_life.count(transaction, replace(match, states=(state,))) for state in which.states
+        }
+
+
+def count_causes(site: Site, process: str | None, days: int | None) -> dict[str, int]:
+    """Of the closed alerts that were raised in the last so many days."""
+    since = site.now() - timedelta(days=days) if days else None
+    with site.database.read() as transaction:
+        return alert_life.causes(
+            transaction, replace(Which(process, ("closed",)).match(transaction), since=since)
+        )
+
+
+def alert_json(alert: Row) -> dict[str, Any]:
+    told = ("id", "process", "lot_number", "kind", "code", "title", "summary", "figures", "state")
+    times = ("created_at", "cleared_at", "acknowledged_at", "closed_at")
+    return {
+        **{key: alert[key] for key in (*told, "acknowledged_by", "closed_by", *_CLOSURE)},
+        **{key: alert[key] and alert[key].isoformat() for key in times},
+    }
+
+
+def _before(found: Sequence[Row]) -> dict[str, Any]:
+    if len(found) == 1:
+        return {key: found[0][key] for key in ("state", *_CLOSURE) if found[0][key]}
+    return {state: ids for state in STATES if (ids := [one["id"] for one in found if one["state"] == state])}
+
+
+def _move(
+    site: Site,
+    transaction: Transaction,
+    which: Which,
+    allowed: Sequence[str],
+    actor: str,
+    action: str,
+    values: dict[str, Any],
+    reason: str = "",
+) -> list[Row]:
+    """Change those that are in an allowed state, and give them as they were."""
+    match = which.match(transaction)
+    if which.ids and not alert_life.count(transaction, replace(match, states=STATES), 1):
+        raise NotFoundError(f"There is no alert {which.ids[0]}. The Alerts page lists those there are.")
+    found = alert_life.locked(
+        transaction, replace(match, states=[state for state in which.states if state in allowed])
+    )
+    alerts.mark(transaction, [alert["id"] for alert in found], **values)
+    by_process = defaultdict(list)
+    for alert in found:
+        by_process[alert["process"]].append(alert)
+    after = {key: values[key] for key in ("state", *_CLOSURE) if values.get(key)}
+    for process, own in by_process.items():
+        subject = f"alert {own[0]['id']}: {own[0]['title']}" if len(own) == 1 else counted(len(own), "alert")
+        record_change(
+            site,
+            transaction,
+            actor,
+            action,
+            subject,
+            process=process,
+            reason=reason,
+            before=_before(own),
+            after=after,
+        )
+    return found
+
+
+def acknowledge(site: Site, which: Which, actor: str) -> int:
+    """How many were open. Doing it again changes nothing."""
+    values = {"state": "acknowledged", "acknowledged_at": site.now(), "acknowledged_by": actor}
+    with site.database.write() as transaction:
+        return len(_move(site, transaction, which, ("open",), actor, "alert acknowledged", values))
+
+
+def close(site: Site, which: Which, cause: str, action: str, comment: str, actor: str) -> int:
+    """How many were not closed yet."""
+    closure = {"cause": cause, "action": action, "comment": checked_text(comment, "comment") or None}
+    values = {"state": "closed", "closed_at": site.now(), "closed_by": actor, **closure}
+    with site.database.write() as transaction:
+        lists = lists_in(transaction)
+        if cause not in lists["causes"] or action not in lists["actions"]:
+            raise InputError(
+                "Closing needs a cause and an action from the plant's lists. Choose one of each."
+            )
+        return len(_move(site, transaction, which, UNCLOSED, actor, "alert closed", values))
+
+
+def reopen(site: Site, alert_id: int, actor: str, reason: str) -> int:
+    """To correct a cause. It goes back to acknowledged, so that it is not escalated."""
+    if not reason.strip():
+        raise InputError("Say why the alert is reopened, for the audit trail.")
+    values = {
+        **dict.fromkeys((*_CLOSURE, "closed_at", "closed_by")),
+        **{"state": "acknowledged", "acknowledged_at": site.now(), "acknowledged_by": actor},
+    }
+    with site.database.write() as transaction:
+        return len(
+            _move(
+                site, transaction, Which(ids=[alert_id]), ("closed",), actor, "alert reopened", values, reason
+            )
+        )

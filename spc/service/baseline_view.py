@@ -1,0 +1,51 @@
+"""A baseline and its study, laid out for a page or a report."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from spc.charts.panels import stacked_figure
+from spc.library.records import BREACH
+from spc.library.studied import StudiedBaseline
+from spc.service import figures
+from spc.service.baselines import Version, rules_for
+from spc.service.site import Site
+from spc.stats.baseline import BaselineModel
+from spc.stats.budget import alarm_budget
+
+
+def raw_centre(model: BaselineModel) -> list[float]:
+    pairs = zip(model.variables, model.centre.tolist(), strict=True)
+    return [math.exp(centre) if name in model.log else centre for name, centre in pairs]
+
+
+def baseline_view(baseline: StudiedBaseline) -> dict[str, Any]:
+    model, records = baseline.model, baseline.old_records()
+    deviation = np.sqrt(np.diag(model.covariance))
+    return {
+        "model": model,
+        "provenance": baseline.provenance,
+        "centre": raw_centre(model),
+        "deviation": deviation.tolist(),
+        "correlation": (model.covariance / np.outer(deviation, deviation)).tolist(),
+        "df": None if math.isinf(model.df) else int(model.df),
+        "known_target": math.isinf(model.centre_items),
+        "records": records,
+        "item_count": sum(record["size"] for record in records),
+        "breaching": [record for record in records if record["flags"] & BREACH],
+        "figure": stacked_figure(figures.lot_axis(records), figures.control_panels(records)[0])
+        if records
+        else None,
+    }
+
+
+def budget_of(site: Site, version: Version) -> dict[str, Any]:
+    """It comes from a simulation, so it is kept."""
+    if (key := ("budget", version.process, version.number)) not in site.cache:
+        settings, units = site.settings.process(version.process), rules_for(site, version).units
+        site.cache[key] = alarm_budget(
+            version.baseline.model, alerts_off=settings.alerts_off, window=settings.window, units=units
+        )
+    budget: dict[str, Any] = site.cache[key]
+    return budget

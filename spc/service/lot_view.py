@@ -1,0 +1,120 @@
+"""Everything about one lot."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from spc.charts.lot import contributions_figure, ellipse_figure, telling_pair
+from spc.library.batch import NO_TIME, Batch
+from spc.library.judging import Rules
+from spc.library.records import unpack
+from spc.readers.measurements import Specification
+from spc.service.baselines import load_version, lot_number, rules_for
+from spc.service.ledger import stored_batch
+from spc.service.results import lots_json
+from spc.service.site import Site, require_process
+from spc.service.tail_tables import prepare_limits
+from spc.service.writings import require_lot
+from spc.stats.baseline import BaselineModel
+from spc.stats.diagnosis import diagnose
+from spc.stats.scoring import score
+from spc.store import alert_life, lots, writings
+from spc.store.rows import Row
+
+_MOST_ALERTS = 100
+
+
+def find_lot(site: Site, process: str, name: str) -> int:
+    """The number of the latest lot of this name."""
+    with site.database.read() as transaction:
+        return lot_number(transaction, require_process(transaction, process), name.strip())
+
+
+def one_lot(site: Site, process: str, number: int) -> dict[str, Any]:
+    with site.database.read() as transaction:
+        owner = require_process(transaction, process)
+        return lots_json(transaction, owner["id"], [require_lot(transaction, owner, number)])[0]
+
+
+def _outside(value: float, limits: Specification) -> bool:
+    return (limits.lower is not None and value < limits.lower) or (
+        limits.upper is not None and value > limits.upper
+    )
+
+
+def _items(record: Row, batch: Batch, rules: Rules) -> list[dict[str, Any]]:
+    limits = [rules.specifications.get(name, Specification()) for name in batch.lots.variables]
+    times = [NO_TIME] * record["size"] if batch.times is None else batch.times.tolist()
+    epoch = datetime.fromtimestamp(0, UTC)
+    return [
+        {
+            "row": int(batch.rows[index]),
+            "time": None if times[index] == NO_TIME else epoch + timedelta(microseconds=times[index]),
+            "labels": [labels[index] for labels in batch.labels.values()],
+            "cells": [(value, _outside(value, own)) for value, own in zip(values, limits, strict=True)],
+            "t2": t2,
+            "breach": t2 > record["t2_items_limit"],
+        }
+        for index, (values, t2) in enumerate(
+            zip(batch.lots.values.tolist(), unpack(record["item_t2"]).tolist(), strict=True)
+        )
+    ]
+
+
+def _part(diagnosis: Mapping[str, Any]) -> str:
+    """Which contributions tell the story: those of the mean, the spread or the farthest item."""
+    if diagnosis["kind"] != "relation":
+        return str(diagnosis["kind"]).replace("shift", "mean")
+    lead = diagnosis["contributions"][0]
+    return (
+        "spread" if (lead["spread_given_others_p_value"] or 1) < lead["mean_given_others_p_value"] else "mean"
+    )
+
+
+def _pictures(
+    model: BaselineModel, batch: Batch, diagnosis: Mapping[str, Any], rules: Rules, breach: bool
+) -> dict[str, Any]:
+    if len(model.variables) == 1:
+        return {}
+    part, rows = _part(diagnosis), diagnosis["contributions"]
+    pair = telling_pair(model, batch.lots, rows[0]["variable"], part)
+    return {
+        "part": part,
+        "contributions": contributions_figure(rows, part, diagnosis["variables"] if breach else ()),
+        "ellipse": ellipse_figure(model, batch.lots, pair, rules.units),
+    }
+
+
+def lot_view(site: Site, process: str, number: int) -> dict[str, Any]:
+    with site.database.read() as transaction:
+        owner = require_process(transaction, process)
+        record = require_lot(transaction, owner, number)
+        version = load_version(site, transaction, owner, record["baseline_version"])
+        [lot] = lots_json(transaction, owner["id"], [record])
+        around = {
+            "history": lots.history(transaction, owner["id"], number, number),
+            "notes": writings.notes_on(transaction, owner["id"], number, number),
+            "alerts": alert_life.newest(
+                transaction, alert_life.Match(owner["id"], lots=(number, number)), _MOST_ALERTS
+            ),
+        }
+    model, rules = version.baseline.model, rules_for(site, version)
+    batch = stored_batch(record, model.variables)
+    if (diagnosis := lot["diagnosis"]) is None:
+        prepare_limits(site, model, batch.lots)
+        [diagnosis] = diagnose(
+            model, batch.lots, score(model, batch.lots), [0], units=rules.units, item_name=batch.item_name
+        )
+    return {
+        **around,
+        "lot": lot,
+        "record": record,
+        "model": model,
+        "rules": rules,
+        "diagnosis": diagnosis,
+        "labels": list(batch.labels),
+        "items": _items(record, batch, rules),
+        "means": batch.lots.means[0].tolist(),
+        "deviations": batch.lots.deviations[0].tolist(),
+        "pictures": _pictures(model, batch, diagnosis, rules, lot["breach"]),
+    }

@@ -1,0 +1,119 @@
+"""The templates, and how they write numbers and times. Pages and reports share them."""
+
+import math
+import re
+from datetime import datetime, timedelta
+from functools import cache
+from importlib.resources import files
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from spc._paths import shipped
+from spc.alerts.wording import counted, listed
+from spc.charts.style import to_json
+from spc.library.records import BREACH, CHARTS, Flag, figure_text, flag_of, p_value_text
+from spc.service.alert_life import KINDS
+
+_FINDINGS = {
+    Flag.SPECIFICATION: ("act", "Out of specification"),
+    BREACH: ("act", "Out of control"),
+    Flag.DRIFT: ("watch", "Drifting"),
+    Flag.HOMOGENEITY: ("watch", "Lots differ"),
+    Flag.STUCK_GAUGE: ("watch", "Stuck gauge"),
+}
+
+
+def static_file(name: str) -> bytes:
+    """Plotly's script comes from its own package, since plant floors are offline."""
+    if name == "plotly.min.js":
+        return (files("plotly") / "package_data" / name).read_bytes()
+    return (shipped("dashboards") / "static" / name).read_bytes()
+
+
+def age_text(age: timedelta) -> str:
+    minutes = int(age.total_seconds() // 60)
+    if minutes < 1:
+        return "just now"
+    if minutes < 120:
+        return f"{minutes} min ago"
+    return f"{minutes // 60} h ago" if minutes < 48 * 60 else f"{minutes // (24 * 60):,} days ago"
+
+
+def _number(value: float | None, digits: int = 6) -> str:
+    return "–" if value is None or not math.isfinite(value) else f"{value:.{digits}g}"
+
+
+def _reading(value: float | None) -> str:
+    """A measured value, with all its digits and no more."""
+    return "" if value is None else repr(float(value)).removesuffix(".0")
+
+
+def _findings(flags: int) -> list[tuple[str, str]]:
+    return [words for flag, words in _FINDINGS.items() if flags & flag] or [("calm", "In control")]
+
+
+def _change(value: Any) -> str:
+    """An earlier or a later value in the audit trail."""
+    if isinstance(value, dict):
+        return "\n".join(f"{key}: {_change(entry)}" for key, entry in value.items())
+    if isinstance(value, list):
+        nested = any(isinstance(entry, list | dict) for entry in value)
+        return ("; " if nested else ", ").join(
+            _change(entry).replace("\n", ", ") for entry in value
+        ) or "none"
+    return "none" if value is None else str(value)
+
+
+# Messages name the command's flags. In a browser, the same choices are fields.
+_FIELDS = {
+    "--lot-variation random": "Lots differ by nature",
+    "--lot-variation": "Lots differ by nature",
+    "--exclude": "Leave out lots",
+    "--clean": "Remove breaching lots",
+    "--max-discard": "Largest share removed",
+    "--log": "Logarithm",
+}
+_FLAG = re.compile(r"(?<![\w-])--(?:lot-variation random|[a-z]+(?:-[a-z]+)*)")
+
+
+def _with_fields(message: str) -> str:
+    return _FLAG.sub(
+        lambda flag: f"“{_FIELDS.get(flag[0]) or flag[0][2:].replace('-', ' ').capitalize()}”", message
+    )
+
+
+@cache
+def templates(zone: str) -> Environment:
+    def local(time: datetime | str | None, form: str = "%Y-%m-%d %H:%M") -> str:
+        time = datetime.fromisoformat(time) if isinstance(time, str) else time
+        return "" if time is None else time.astimezone(ZoneInfo(zone)).strftime(form)
+
+    environment = Environment(
+        loader=FileSystemLoader(shipped("dashboards") / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters.update(
+        local=local,
+        exact_time=lambda time: local(time, "%Y-%m-%d %H:%M:%S %Z"),
+        age=age_text,
+        number=_number,
+        reading=_reading,
+        thousands="{:,}".format,
+        figure=lambda value: "–" if value is None else figure_text(value),
+        p_value=lambda value: p_value_text(value) or "–",
+        counted=counted,
+        listed=listed,
+        findings=_findings,
+        change=_change,
+        plotly=to_json,
+        with_fields=_with_fields,
+    )
+    environment.tests["has_flag"] = lambda flags, chart: bool(flags & flag_of(chart))
+    environment.globals.update(zone=zone, charts=CHARTS, kinds=KINDS, zip=zip)
+    return environment

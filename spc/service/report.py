@@ -1,0 +1,176 @@
+"""A report as one printable HTML file that needs no server and no network."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from importlib.metadata import version as package_version
+from typing import Any
+
+import numpy as np
+
+from spc.charts.panels import LotAxis, stacked_figure
+from spc.charts.pareto import pareto_figure
+from spc.charts.style import Spec
+from spc.charts.variables import Stretch
+from spc.library.judging import Rules
+from spc.library.records import BREACH, CHARTS, Flag, Record
+from spc.library.studied import Analysis
+from spc.service import figures
+from spc.service.baseline_view import baseline_view, budget_of
+from spc.service.baselines import rules_for
+from spc.service.ranges import Chosen, LotRange, choose
+from spc.service.rendering import static_file, templates
+from spc.service.site import Site
+from spc.store import alert_life, lots, views, writings
+
+# A longer table is cut, and says so.
+MOST_ROWS = 1000
+_MOST_VARIABLES_CHARTED = 12
+
+
+def _control_figures(records: Sequence[Record], axis: LotAxis) -> list[Spec]:
+    """Two figures, since each must fit a sheet of paper."""
+    groups = figures.control_panels(records)
+    return [
+        stacked_figure(axis, panels)
+        for panels in groups
+        if any(np.isfinite(one.value).any() for one in panels)
+    ]
+
+
+def _variable_figures(
+    axis: LotAxis, stretches: Sequence[Stretch], names: Sequence[str], rules: Rules
+) -> list[Spec]:
+    return [
+        figures.variables_figure(axis, stretches, [name], rules) for name in names[:_MOST_VARIABLES_CHARTED]
+    ]
+
+
+def _tally(flags: Sequence[int]) -> dict[str, int]:
+    kinds = {
+        "breach": BREACH,
+        "specification": Flag.SPECIFICATION,
+        "drift": Flag.DRIFT,
+        "homogeneity": Flag.HOMOGENEITY,
+    }
+    found = np.array(flags, dtype=np.int64)
+    return {name: int(np.count_nonzero(found & int(flag))) for name, flag in kinds.items()} | {
+        "any": int(np.count_nonzero(found))
+    }
+
+
+def _methods(records: Sequence[Record]) -> list[str]:
+    return sorted({record[f"{chart}_method"] for record in records for chart in CHARTS} - {None})
+
+
+def _render(zone: str, content: Mapping[str, Any]) -> str:
+    absent = dict.fromkeys(
+        ("control", "variables", "capability", "listed", "stored", "ends", "methods", "old_sample_only"), ()
+    )
+    inline = {
+        name: static_file(name).decode() for name in ("plotly.min.js", "charts.js", "site.css", "parts.css")
+    }
+    common = {"inline": inline, "version": package_version("hotelling-spc"), "most_rows": MOST_ROWS}
+    return templates(zone).get_template("report.html").render({**absent, **common, **content})
+
+
+def analysis_html(analysis: Analysis, zone: str) -> str:
+    """With no new file, the report is of the old sample, on Phase I limits."""
+    model, rules, view = analysis.baseline.model, analysis.rules, baseline_view(analysis.baseline)
+    old_name = ", ".join(analysis.baseline.provenance.sources)
+    records, judged = view["records"], model.old
+    if analysis.new:
+        records, judged = analysis.records, analysis.batch.lots if analysis.batch else None
+    content: dict[str, Any] = {
+        "title": analysis.new.source if analysis.new else old_name,
+        "scope": f"Judged against the old sample {old_name}"
+        if analysis.new
+        else "The old sample, on Phase I limits",
+        "made_at": datetime.now(UTC),
+        "old_sample_only": analysis.new is None,
+        "methods": _methods(records),
+        "count": len(records),
+        "tally": _tally([record["flags"] for record in records]),
+        "listed": records
+        if len(records) <= MOST_ROWS
+        else [one for one in records if one["flags"]][-MOST_ROWS:],
+        "left_out": [{"source": analysis.new.source, **vars(item)} for item in analysis.new.left_out]
+        if analysis.new
+        else [],
+        "baselines": [
+            {"version": None, "budget": None, "view": view if analysis.new else {**view, "figure": None}}
+        ],
+    }
+    if judged is not None:
+        axis, stretches = figures.lot_axis(records), [(model, judged)]
+        content["control"] = _control_figures(records, axis)
+        content["capability"] = {
+            "lots": len(judged),
+            "rows": figures.capabilities(stretches, model.variables, model.log, rules),
+        }
+        if analysis.new:
+            content["variables"] = _variable_figures(axis, stretches, model.variables, rules)
+    return _render(zone, content)
+
+
+def _charts(chosen: Chosen) -> tuple[dict[str, Any], list[int]]:
+    """The part that needs lots, and the baseline versions that judged them."""
+    rows, axis = chosen.drawn((*figures.CHART_COLUMNS, "item_values"))
+    latest = chosen.version(rows[-1]["baseline_version"])
+    return {
+        "ends": [rows[0], rows[-1]],
+        "methods": _methods(rows),
+        "control": _control_figures(rows, axis),
+        "variables": _variable_figures(
+            axis, chosen.stretches(rows), latest.variables, rules_for(chosen.site, latest)
+        ),
+        "capability": chosen.capability(latest),
+        "listed": chosen.listed(MOST_ROWS, flagged=chosen.count > MOST_ROWS)[::-1],
+    }, sorted({row["baseline_version"] for row in rows})
+
+
+def _scope(wanted: LotRange) -> str:
+    if wanted.since or wanted.until:
+        return f"From {wanted.since or 'the first lot'} to {wanted.until or 'the latest lot'}"
+    if wanted.hours or wanted.last:
+        return f"The last {wanted.hours:,} hours" if wanted.hours else f"The last {wanted.last:,} lots"
+    return "A range of lots" if wanted.first or wanted.to else "All lots"
+
+
+def _arrival_period(chosen: Chosen) -> tuple[datetime | None, datetime | None]:
+    """From when the first of the lots arrived until the one after the last did. None leaves an end open."""
+    span = chosen.span
+    ends = views.chosen(chosen.transaction, span, [span.first, span.last + 1], ("number", "received_at"))
+    received = {lot["number"]: lot["received_at"] for lot in ends}
+    return received[span.first] if span.first > 1 else None, received.get(span.last + 1)
+
+
+def process_html(site: Site, process: str, wanted: LotRange) -> str:
+    start, end = wanted.period(site)
+    with choose(site, process, wanted) as chosen:
+        transaction, span = chosen.transaction, chosen.span
+        content, numbers = _charts(chosen) if chosen.count else ({}, [chosen.version().number])
+        versions = [chosen.version(number) for number in numbers]
+        if not (start or end) and chosen.count:
+            start, end = _arrival_period(chosen)
+        alerts = alert_life.of_period(transaction, span.process_id, (span.first, span.last), start, end)
+        causes = Counter(alert["cause"] for alert in alerts if alert["cause"])
+        content |= {
+            "count": chosen.count,
+            "tally": _tally([flags for _, flags in views.findings(transaction, span)]),
+            "left_out": lots.left_out_of(transaction, span.process_id, span.first, span.last),
+            "stored": {
+                "alerts": alerts,
+                "states": Counter(alert["state"] for alert in alerts),
+                "pareto": pareto_figure(causes) if causes else None,
+                "notes": chosen.notes(None)[::-1],
+                "audit": writings.audit_entries(transaction, process=process, start=start, end=end)[::-1],
+                "reaction_plan": chosen.process["reaction_plan"],
+            },
+        }
+    baselines = [
+        {"version": one, "view": baseline_view(one.baseline), "budget": budget_of(site, one)}
+        for one in versions
+    ]
+    heading = {"title": process, "scope": _scope(wanted), "made_at": site.now(), "baselines": baselines}
+    return _render(site.settings.timezone, content | heading)

@@ -1,0 +1,105 @@
+"""Finding alerts, and counting them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import ColumnElement, and_, func, or_, select, text
+
+from spc.store.database import Transaction
+from spc.store.rows import Row, all_rows
+from spc.store.tables import alerts, processes
+from spc.store.views import count_up_to
+
+STATES = ("open", "acknowledged", "closed")
+# Spelled out, since SQLite uses a partial index only for the very same condition.
+_QUALITY = text("kind <> 'data'")
+
+
+@dataclass(frozen=True)
+class Match:
+    """Which alerts. What is None matches all."""
+
+    process_id: int | None = None
+    states: Sequence[str] = STATES
+    # An alert's kind, or "quality" for all but data alerts.
+    kind: str | None = None
+    ids: Sequence[int] | None = None
+    up_to: int | None = None
+    lots: tuple[int, int] | None = None
+    since: datetime | None = None
+
+
+def _conditions(match: Match) -> list[ColumnElement[bool]]:
+    found: list[ColumnElement[bool]] = (
+        [] if set(match.states) == set(STATES) else [alerts.c.state.in_(match.states)]
+    )
+    if match.process_id is not None:
+        found.append(alerts.c.process_id == match.process_id)
+    if match.kind is not None:
+        found.append(and_(_QUALITY) if match.kind == "quality" else alerts.c.kind == match.kind)
+    if match.ids is not None:
+        found.append(alerts.c.id.in_(match.ids))
+    if match.up_to is not None:
+        found.append(alerts.c.id <= match.up_to)
+    if match.lots is not None:
+        found.append(alerts.c.lot_number.between(*match.lots))
+    if match.since is not None:
+        found.append(alerts.c.created_at >= match.since)
+    return found
+
+
+_NAMED = select(alerts, processes.c.name.label("process")).join(
+    processes, processes.c.id == alerts.c.process_id
+)
+
+
+def newest(transaction: Transaction, match: Match, most: int) -> list[Row]:
+    query = _NAMED.where(*_conditions(match)).order_by(alerts.c.id.desc()).limit(most)
+    if len(match.states) == 1 or match.lots or match.ids:
+        return all_rows(transaction, query)
+    # The indexes are in order within a state. Asked for several at once, the database would sort them all.
+    found = [
+        row for state in match.states for row in all_rows(transaction, query.where(alerts.c.state == state))
+    ]
+    return sorted(found, key=lambda row: -row["id"])[:most]
+
+
+def count(transaction: Transaction, match: Match, most: int = 2**31 - 1) -> int:
+    return count_up_to(transaction, select(alerts.c.id).where(*_conditions(match)), most)
+
+
+def uncleared(transaction: Transaction, process_id: int) -> list[Row]:
+    """The latest of the lasting faults that still last, if there is one."""
+    lasting = (alerts.c.condition.is_not(None), alerts.c.cleared_at.is_(None))
+    latest = select(func.max(alerts.c.id + 0)).where(alerts.c.process_id == process_id, *lasting)
+    return all_rows(transaction, select(alerts).where(alerts.c.id == latest.scalar_subquery()))
+
+
+def locked(transaction: Transaction, match: Match) -> list[Row]:
+    """What a change needs to know of the alerts. They stay as they are until the transaction ends."""
+    columns = alerts.c["id", "state", "title", "cause", "action", "comment"]
+    query = _NAMED.with_only_columns(*columns, processes.c.name.label("process")).where(*_conditions(match))
+    return all_rows(transaction, query.order_by(alerts.c.id).with_for_update(of=alerts))
+
+
+def causes(transaction: Transaction, match: Match) -> dict[str, int]:
+    query = select(alerts.c.cause, func.count()).where(alerts.c.cause.is_not(None), *_conditions(match))
+    return {cause: number for cause, number in transaction.execute(query.group_by(alerts.c.cause))}
+
+
+def of_period(
+    transaction: Transaction,
+    process_id: int,
+    lots: tuple[int, int],
+    start: datetime | None,
+    end: datetime | None,
+) -> list[Row]:
+    """Alerts on those lots, and alerts on no lot that were raised in the period. Oldest first."""
+    lotless: list[ColumnElement[bool]] = [alerts.c.lot_number.is_(None)]
+    lotless += [alerts.c.created_at >= start] if start else []
+    lotless += [alerts.c.created_at < end] if end else []
+    wanted = or_(alerts.c.lot_number.between(*lots), and_(*lotless))
+    return all_rows(
+        transaction, _NAMED.where(alerts.c.process_id == process_id, wanted).order_by(alerts.c.id)
+    )

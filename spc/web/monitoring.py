@@ -1,0 +1,63 @@
+"""For a site's monitoring: /healthz and /metrics."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import JSONResponse
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from spc.errors import SpcError
+from spc.library.records import BREACH
+from spc.service import overview
+from spc.service.health import live_workers
+from spc.service.site import Site
+from spc.web.visit import Viewer
+
+router = APIRouter(tags=["Monitoring"])
+
+
+@router.get("/healthz", responses={503: {"description": "The worker is dead, or the database is down."}})
+def health(request: Request) -> Response:
+    """Whether the database answers and a worker is alive. It needs no token."""
+    try:
+        parts = {"database": True, "worker": bool(live_workers(request.app.state.site))}
+    except SpcError:
+        parts = {"database": False, "worker": None}  # type: ignore[dict-item]
+    return JSONResponse({"ok": all(parts.values()), **parts}, 200 if all(parts.values()) else 503)
+
+
+@dataclass(frozen=True)
+class _Collector:
+    site: Site
+
+    def collect(self) -> Iterator[Metric]:
+        rows, unsent = overview.counts(self.site)
+        yield GaugeMetricFamily("spc_workers", "Workers that are alive.", len(live_workers(self.site)))
+        yield GaugeMetricFamily("spc_unsent_mails", "Mails that no server has accepted yet.", unsent)
+        lots = CounterMetricFamily("spc_lots", "Lots stored.", labels=["process"])
+        heard = GaugeMetricFamily(
+            "spc_last_lot_timestamp_seconds", "When a lot was last stored.", labels=["process"]
+        )
+        breach = GaugeMetricFamily(
+            "spc_last_lot_breach", "1 if the last lot passed a T² limit.", labels=["process"]
+        )
+        alerts = GaugeMetricFamily("spc_alerts", "Alerts that are not closed.", labels=["process", "state"])
+        held = GaugeMetricFamily("spc_held_lots", "Lots that wait for a decision.", labels=["process"])
+        for row in rows:
+            name = row["name"]
+            lots.add_metric([name], row["lot_count"])
+            held.add_metric([name], row["held"])
+            for state in ("open", "acknowledged"):
+                alerts.add_metric([name, state], row[state])
+            if row["last_lot_at"]:
+                heard.add_metric([name], row["last_lot_at"].timestamp())
+                breach.add_metric([name], int(bool(row["last_flags"] & BREACH)))
+        yield from (lots, heard, breach, alerts, held)
+
+
+@router.get("/metrics", response_class=Response)
+def metrics(visit: Viewer) -> Response:
+    """Counts in Prometheus's text format."""
+    return Response(generate_latest(_Collector(visit.site)), media_type="text/plain; version=0.0.4")

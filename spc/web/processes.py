@@ -1,0 +1,168 @@
+"""A process's pages: its charts, its variables, its lots, and sending lots in."""
+
+import io
+import itertools
+from typing import Annotated, Any, Literal, get_args
+from urllib.parse import quote
+
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import HTMLResponse, StreamingResponse
+
+from spc.charts.style import figure, to_json
+from spc.errors import InputError
+from spc.service import alert_life, exports, held, lot_view, overview, results, writings
+from spc.service.baseline_view import raw_centre
+from spc.service.ingest import ingest_bytes
+from spc.service.ranges import Chosen, LotRange, choose
+from spc.service.report import process_html
+from spc.web.queries import RANGES, MaybeNumber, Number, Viewed
+from spc.web.visit import Engineer, Operator, OperatorWithFile, Viewer, Visit
+
+router = APIRouter(prefix="/processes/{name}", include_in_schema=False)
+_ALERTS_SHOWN, _NOTES_SHOWN, _LOTS_PER_PAGE = 5, 5, 100
+# With more variables than this, one is charted at a time.
+_ALL_CHARTED = 4
+_WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+
+
+def _standing(visit: Visit, name: str) -> overview.Standing:
+    return overview.standing(visit.site, name, visit.vitals.worker_alive)
+
+
+def _range_facts(chosen: Chosen) -> dict[str, Any]:
+    return {"count": chosen.count, "span": chosen.span, "stride": chosen.stride, "ranges": RANGES}
+
+
+def _attachment(name: str) -> dict[str, str]:
+    return {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name)}"}
+
+
+@router.get("")
+def charts(visit: Viewer, name: str, view: Viewed) -> Response:
+    process = _standing(visit, name)
+    if process.baseline_version is None:
+        return visit.page("waiting.html", process=process)
+    with choose(visit.site, name, view.lots) as chosen:
+        facts, notes = _range_facts(chosen), chosen.notes(_NOTES_SHOWN)
+    alerts = alert_life.find_alerts(visit.site, alert_life.Which(name, alert_life.UNCLOSED), _ALERTS_SHOWN)
+    lists = writings.plant_lists(visit.site)
+    return visit.page(
+        "process.html", process=process, view=view, notes=notes, alerts=alerts, lists=lists, **facts
+    )
+
+
+@router.get("/figure")
+def chart_data(
+    visit: Viewer,
+    name: str,
+    view: Viewed,
+    variable: Annotated[list[str] | None, Query(max_length=_ALL_CHARTED)] = None,
+) -> Response:
+    with choose(visit.site, name, view.lots) as chosen:
+        if not chosen.count:
+            spec = figure([], 0)
+        elif variable:
+            spec = chosen.variables_figure(variable, view.axis == "time")
+        else:
+            spec = chosen.control_figure(view.axis == "time")
+    return Response(to_json(spec), media_type="application/json")
+
+
+@router.get("/variables")
+def variables(visit: Viewer, name: str, view: Viewed, variable: str = "") -> Response:
+    with choose(visit.site, name, view.lots) as chosen:
+        version = chosen.version()
+        facts, capability = _range_facts(chosen), chosen.capability(version)
+    everything = version.variables if len(version.variables) <= _ALL_CHARTED else version.variables[:1]
+    charted = [variable] if variable in version.variables else list(everything)
+    content: dict[str, Any] = {
+        "view": view,
+        "capability": capability,
+        "variable": variable,
+        "charted": charted,
+        **facts,
+    }
+    return visit.page("variables.html", process=_standing(visit, name), **content)
+
+
+@router.get("/lots")
+def lots(
+    visit: Viewer, name: str, find: str = "", flagged: bool = False, up_to: MaybeNumber = None
+) -> Response:
+    if find.strip():
+        return visit.go(visit.url("processes", name, "lots", lot_view.find_lot(visit.site, name, find)))
+    with choose(visit.site, name, LotRange()) as chosen:
+        rows = chosen.listed(_LOTS_PER_PAGE + 1, flagged=flagged, up_to=up_to)
+    older = rows[_LOTS_PER_PAGE]["number"] if len(rows) > _LOTS_PER_PAGE else None
+    return visit.page(
+        "lots.html", process=_standing(visit, name), rows=rows[:_LOTS_PER_PAGE], older=older, flagged=flagged
+    )
+
+
+@router.post("/lots")
+def upload_lots(visit: OperatorWithFile, name: str) -> Response:
+    source, content = visit.file()
+    receipt = ingest_bytes(visit.site, name, content, source, visit.actor)
+    page = ("data",) if receipt.counts["held"] or not receipt.arrivals else ()
+    return visit.go(visit.url("processes", name, *page), f"{receipt.source}: {receipt}.")
+
+
+@router.get("/lots/{number}")
+def lot(visit: Viewer, name: str, number: Number) -> Response:
+    view = lot_view.lot_view(visit.site, name, number)
+    extras = {"centre": raw_centre(view["model"]), "lists": writings.plant_lists(visit.site)}
+    return visit.page("lot.html", process=_standing(visit, name), **view, **extras)
+
+
+@router.post("/lots/{number}/notes")
+def add_note(visit: Operator, name: str, number: Number) -> Response:
+    writings.add_note(visit.site, name, number, visit.text("text"), visit.actor)
+    return visit.go(
+        visit.url("processes", name, "lots", number), "The note is saved, and marked on the charts."
+    )
+
+
+@router.get("/data")
+def data(visit: Viewer, name: str) -> Response:
+    unscored = [item for lot in results.unscored(visit.site, name) for item in lot["left_out"]]
+    content: dict[str, Any] = {"held": held.list_held(visit.site, name), "unscored": unscored[::-1]}
+    return visit.page(
+        "data.html", process=_standing(visit, name), settings=visit.site.settings.process(name), **content
+    )
+
+
+@router.post("/held/{held_id}")
+def settle(visit: Engineer, name: str, held_id: Number) -> Response:
+    decision: Any = visit.text("decision")
+    if decision not in get_args(held.Decision):
+        raise InputError("Choose one of replace, new and discard.")
+    held.settle_held(visit.site, name, held_id, decision, visit.actor, visit.text("reason"))
+    return visit.go(visit.url("processes", name, "data"), "The held lot is settled.")
+
+
+@router.post("/plan")
+def change_plan(visit: Engineer, name: str) -> Response:
+    writings.set_reaction_plan(visit.site, name, visit.text("plan"), visit.actor, visit.text("reason"))
+    return visit.go(visit.url("processes", name), "The reaction plan is saved.")
+
+
+@router.get("/results.{form}")
+def export(visit: Viewer, name: str, form: Literal["csv", "xlsx"], view: Viewed) -> Response:
+    with choose(visit.site, name, view.lots) as chosen:
+        span = chosen.span
+    found = results.results(visit.site, name, after=span.first - 1, most=span.last - span.first + 1)
+    wanted = (lot for lot in found if span.holds_time(lot["time"]))
+    headers = _attachment(f"{name}-results.{form}")
+    if form == "xlsx":
+        exports.write_workbook(wanted, workbook := io.BytesIO())
+        return Response(workbook.getvalue(), 200, headers, _WORKBOOK)
+    # The mark tells Excel that the text is UTF-8.
+    lines = itertools.chain("\ufeff", exports.csv_lines(wanted))
+    return StreamingResponse(
+        iter(lambda: "".join(itertools.islice(lines, 1000)), ""), 200, headers, "text/csv"
+    )
+
+
+@router.get("/report")
+def report(visit: Viewer, name: str, view: Viewed) -> Response:
+    return HTMLResponse(process_html(visit.site, name, view.lots), 200, _attachment(f"{name}-report.html"))

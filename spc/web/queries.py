@@ -1,0 +1,83 @@
+"""What a page's address can say: a range of lots, and numbers that a database can hold."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from fastapi import Depends, Path, Query
+
+from spc.errors import InputError
+from spc.service.ranges import LotRange
+from spc.web.visit import LARGEST
+
+Number = Annotated[int, Path(ge=1, le=LARGEST)]
+MaybeNumber = Annotated[int | None, Query(ge=1, le=LARGEST)]
+
+RANGES = {
+    "30": "Last 30 lots",
+    "100": "Last 100 lots",
+    "500": "Last 500 lots",
+    "2000": "Last 2,000 lots",
+    "8h": "Last 8 hours",
+    "24h": "Last 24 hours",
+    "7d": "Last 7 days",
+    "30d": "Last 30 days",
+    "all": "All lots",
+}
+
+
+@dataclass(frozen=True)
+class View:
+    """Days, or else lot numbers, win over `range`."""
+
+    range: str = "100"
+    since: date | None = None
+    until: date | None = None
+    first: int | None = None
+    to: int | None = None
+    axis: Literal["lot", "time"] = "lot"
+
+    @property
+    def is_custom(self) -> bool:
+        return bool(self.since or self.until or self.first or self.to)
+
+    @property
+    def lots(self) -> LotRange:
+        if self.is_custom or self.range == "all":
+            return LotRange(since=self.since, until=self.until, first=self.first, to=self.to)
+        if not (found := re.fullmatch(r"([1-9][0-9]{0,8})|([1-9][0-9]{0,3})([hd])", self.range)):
+            raise InputError(f"{self.range!r} is not a range. Write one like 100 (lots), 8h, 7d or all.")
+        return (
+            LotRange(last=int(found[1]))
+            if found[1]
+            else LotRange(hours=int(found[2]) * (24 if found[3] == "d" else 1))
+        )
+
+    def query(self, **changes: Any) -> dict[str, Any]:
+        """To carry the view into a link."""
+        return {
+            key: value for key, value in (vars(self) | changes).items() if value != getattr(View, key, None)
+        }
+
+
+def _day(text: str) -> date | None:
+    try:
+        return date.fromisoformat(text) if text else None
+    except ValueError:
+        raise InputError(f"{text!r} is not a date. Write one like 2026-03-31.") from None
+
+
+def _view(
+    range: str = "",
+    since: str = "",
+    until: str = "",
+    first: MaybeNumber = None,
+    to: MaybeNumber = None,
+    axis: Literal["lot", "time"] = "lot",
+) -> View:
+    """A form sends its empty fields too."""
+    return View(range or View.range, _day(since), _day(until), first, to, axis)
+
+
+Viewed = Annotated[View, Depends(_view)]

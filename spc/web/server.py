@@ -1,0 +1,123 @@
+"""The web application, and the server that runs it."""
+
+import errno
+import ipaddress
+import os
+import signal
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+
+import uvicorn
+from fastapi import FastAPI
+from starlette.middleware.gzip import GZipMiddleware
+
+from spc.errors import SpcError
+from spc.service import access
+from spc.service.site import Site
+from spc.settings.schema import ServerSettings
+from spc.web import accounts, alerts, api, assets, baselines, mailbox, monitoring, plant, processes
+from spc.web.failures import explain_failures
+from spc.web.guards import Guards, path_prefix
+
+ROUTERS = [
+    part.router for part in (plant, processes, alerts, baselines, accounts, mailbox, api, monitoring, assets)
+]
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _signs_visitor_in(settings: ServerSettings, demo_mailbox: Path | None) -> bool:
+    return demo_mailbox is not None and _is_loopback(settings.host)
+
+
+def create_app(site: Site, *, demo_mailbox: Path | None = None) -> FastAPI:
+    settings = site.settings.server
+    app = FastAPI(
+        title="spc",
+        version=version("hotelling-spc"),
+        summary="Send lots and get their verdicts; read results, baselines and alerts.",
+        servers=[{"url": path_prefix(settings) or "/"}],
+        # FastAPI's own pages for the document load scripts from the internet.
+        docs_url=None,
+        redoc_url=None,
+        openapi_url=None,
+        redirect_slashes=False,
+    )
+    app.state.site, app.state.demo_mailbox = site, demo_mailbox
+    app.state.demo_sign_in = _signs_visitor_in(settings, demo_mailbox)
+    for router in ROUTERS:
+        app.include_router(router)
+    explain_failures(app)
+    app.add_middleware(GZipMiddleware, compresslevel=4)
+    app.add_middleware(Guards, settings=settings)
+    return app
+
+
+def _listen(settings: ServerSettings) -> socket.socket:
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        listener = socket.create_server((settings.host, settings.port), family=family, backlog=1024)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise SpcError(
+                f"Port {settings.port} is taken. Stop the program that has it, or choose another with --port."
+            ) from None
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such host"
+        raise SpcError(
+            f"Can't listen on {settings.host}, port {settings.port}: {cause}. "
+            "Choose another --host or --port."
+        ) from None
+    # Connections inherit this. Without it, each small answer would wait 40 ms for the last one's receipt.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+@contextmanager
+def _stopping_on_signals(server: uvicorn.Server) -> Iterator[None]:
+    """uvicorn raises a signal again once it has stopped. These handlers take it, so our caller goes on."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {
+        number: signal.signal(number, lambda *_: setattr(server, "should_exit", True)) for number in numbers
+    }
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def serve(
+    site: Site, *, demo_mailbox: Path | None = None, on_ready: Callable[[], None] | None = None
+) -> None:
+    """Serve until SIGINT or SIGTERM, then return."""
+    settings = site.settings.server
+    config = uvicorn.Config(
+        create_app(site, demo_mailbox=demo_mailbox),
+        log_level="warning",
+        access_log=False,
+        server_header=False,
+        lifespan="off",
+        ws="none",
+        forwarded_allow_ips=list(settings.trusted_proxies),
+        # Longer than any page's pause between refreshes.
+        timeout_keep_alive=30,
+        timeout_graceful_shutdown=10,
+    )
+    server = uvicorn.Server(config)
+    with _listen(settings) as listener, _stopping_on_signals(server):
+        url = settings.model_copy(update={"port": listener.getsockname()[1]}).url
+        print(f"The dashboards are at {url}/", flush=True)
+        if not _signs_visitor_in(settings, demo_mailbox) and (secret := access.setup_secret(site)):
+            print(f"Create the first engineer with this one-time link: {url}/setup?key={secret}", flush=True)
+        if on_ready:
+            on_ready()
+        server.run([listener])
