@@ -70,7 +70,7 @@ def study(old: Lots, options: StudyOptions | None = None, *, units: Mapping[str,
         try:
             model = _fit(lots, options)
         except InputError as error:
-            gone = listed([entry["lot"] for entry in removed])
+            gone = _named([entry["lot"] for entry in removed])
             raise InputError(
                 f"What cleaning leaves, without {gone}, can't make a baseline. {error}"
             ) from error
@@ -126,13 +126,17 @@ def _breached(scores: OldSampleScores, index: int) -> str:
     )
 
 
+def _named(lots: list[str]) -> str:
+    return f"{'lot' if len(lots) == 1 else 'lots'} {listed(lots, 8)}"
+
+
 def _refusal(offered: int, gone: list[str], scores: OldSampleScores, options: StudyOptions) -> InputError:
     by_nature = options.lot_variation == "none" and scores.sizes.max() > 1 and scores.mean.breach.any()
-    breaching = listed([scores.names[index] for index in np.flatnonzero(scores.breach).tolist()], 8)
-    so_far = f"with {listed(gone, 8)} left out, the breaching lots are" if gone else "the breaching lots are"
+    breaching = _named([scores.names[index] for index in np.flatnonzero(scores.breach).tolist()])
+    so_far = f"without {_named(gone)}, " if gone else ""
     return InputError(
         f"Cleaning would discard more than {percent(options.max_discard)} of the {counted(offered, 'lot')}: "
-        f"{so_far} {breaching}. "
+        f"{so_far}{breaching} would breach. "
         + ("If lots differ by nature, use --lot-variation random. Otherwise take" if by_nature else "Take")
         + " an old sample from a steadier period, name the lots with a known cause in --exclude, or raise "
         "--max-discard."

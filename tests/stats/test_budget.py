@@ -20,8 +20,8 @@ ALL = (*T2_CHARTS, "drift", "homogeneity")
 @pytest.mark.parametrize("mode", ["none", "random"])
 def test_the_budget_is_what_healthy_plants_raise(mode):
     alerts = {"t2": [], "drift": [], "homogeneity": []}
-    for seed in range(60):
-        values = healthy(seed, 540, 4, 2, 2.0 * (mode == "random"))
+    for seed in range(110):
+        values = healthy(seed, 440, 4, 2, 2.0 * (mode == "random"))
         model, new = fit(as_lots(values[:40]), alpha=0.02, lot_variation=mode), as_lots(values[40:])
         unlike = window_tests(new, 0, 5, 0.02, judge_means=mode == "none").inhomogeneous
         alerts["t2"].append(score(model, new).breach)
