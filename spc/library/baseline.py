@@ -11,9 +11,9 @@ import pandas as pd
 
 from spc.errors import InputError
 from spc.library.frames import find_lot_column, lots_from_frame
-from spc.stats.lots import lot_name
 from spc.library.scores import Scores
 from spc.stats.baseline import DEFAULT_ALPHA, BaselineModel, fit, known
+from spc.stats.lots import lot_name
 from spc.stats.phase_one import score_old_sample
 from spc.stats.scoring import score
 from spc.stats.study import Study, StudyOptions, study

@@ -67,12 +67,6 @@ def _lot_keys(frame: pd.DataFrame, lot: str) -> Any:
             f"The frame has no column '{lot}' to name the lots. Its columns are {quoted(frame.columns)}. "
             "Give the right one as lot=..., or add it."
         )
-    if keys.hasnans:
-        missing = np.flatnonzero(pd.isna(keys))
-        raise InputError(
-            f"The column '{lot}' is missing in {len(missing)} of {len(frame)} rows, first at index "
-            f"{frame.index[missing[0]]}. Name every item's lot; ffill() repeats a name written only once."
-        )
     return keys
 
 
@@ -101,7 +95,7 @@ def _values(frame: pd.DataFrame, names: Sequence[str], lot: str | None) -> Float
         )
     if lot in names:
         raise InputError(f"The column '{lot}' can't both name the lots and be a variable. Choose one.")
-    values = np.empty((len(frame), len(names)))
+    values = np.empty((len(frame), len(names)), order="F")
     for position, name in enumerate(names):
         values[:, position] = _numbers(frame[name], name)
     return values

@@ -34,8 +34,8 @@ class Scores:
         T_B², and its limit is the one for the whole lot.
         """
         scores = self._scores
-        columns = {
-            "lot": scores.names,
+        columns: dict[str, Any] = {
+            "lot": pd.Series(np.array(scores.names, dtype=object), dtype=str),
             "size": scores.sizes,
             "breach": scores.breach,
             "t2_mean": scores.mean.value,
@@ -48,7 +48,8 @@ class Scores:
             "t2_items": scores.items.value,
             **_verdict("t2_items", scores.items),
         }
-        return pd.DataFrame(columns)
+        # Copying column by column is quicker than letting pandas gather them into blocks.
+        return pd.DataFrame({name: column.copy() for name, column in columns.items()}, copy=False)
 
     def item_frame(self) -> pd.DataFrame:
         """A row per item, lot after lot: its number in its lot, its T_B², and the limit for one item."""
@@ -104,5 +105,5 @@ def _verdict(name: str, chart: ChartScores) -> dict[str, Any]:
         f"{name}_warning": chart.warning,
         f"{name}_p_value": chart.p_value,
         f"{name}_breach": chart.breach,
-        f"{name}_method": pd.Series(chart.method, dtype=object),
+        f"{name}_method": pd.Series(chart.method, dtype=object, copy=False),
     }

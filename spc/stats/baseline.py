@@ -1,7 +1,7 @@
 """The baseline: what the old sample says about a healthy process."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -27,7 +27,7 @@ class MeanLaw:
 
     covariance: Floats
     df: float
-    whiten: Callable[[Floats], Floats]
+    whiten: Whitener
     own: Floats
     shared: float
 

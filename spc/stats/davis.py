@@ -21,9 +21,9 @@ from scipy import special
 
 from spc.stats.lots import Floats
 
-_DEGREE = 16
-_TOLERANCE = 1e-10
-_MOST_STEPS = 2000
+_DEGREE = 12
+_TOLERANCE = 1e-9
+_MOST_STEPS = 1000
 # The density is followed until it has fallen this far, in natural logs, below its peak.
 DEPTH = 50.0
 
@@ -57,27 +57,30 @@ def log_density(s: int, m: int, e: float) -> LogDensity:
     system = _System(s, m, e)
     log_u = _far_left(s, m, e)
     log_parts, rates = system.settled(math.exp(log_u))
-    length = 1 / rates[0]
+    # With many roots, short steps amplify rounding noise that long ones damp. So shortening has a limit.
+    length = shortest = min(12 / rates[0], 0.02)
     edges, values, peak = [log_u], [], -math.inf
     for _ in range(_MOST_STEPS):
-        trend = log_parts[:, None] + rates[:, None] * length * _NODES[None, :]
-        change = system.step(log_u, length, trend, rates)
+        change = system.step(log_u, length, log_parts, rates)
         factors = 1 + change
         error = math.inf
         if factors.min() > 0:
             roughness = np.abs(change @ _TO_SERIES[-2:, 1:].T).sum(axis=1)
             error = float((roughness / np.minimum(factors.min(axis=1), 1)).max())
-        if error <= _TOLERANCE:
-            trend[:, 1:] += np.log1p(change)
+        if error <= _TOLERANCE or (length <= shortest and error < 1):
+            logs = log_parts[:, None] + rates[:, None] * length * _NODES
+            logs[:, 1:] += np.log1p(change)
             at = log_u + length * _NODES
-            values.append(np.logaddexp(trend[0], at + np.logaddexp.reduce(trend, axis=0)))
-            log_parts, rates = trend[:, -1], rates + change @ _SLOPES[-1] / (length * factors[:, -1])
+            values.append(np.logaddexp(logs[0], at + np.logaddexp.reduce(logs, axis=0)))
+            log_parts = logs[:, -1]
+            rates = rates + change @ _SLOPES[-1] / (length * factors[:, -1])
             log_u += length
             edges.append(log_u)
             peak = max(peak, values[-1].max())
             if values[-1][-1] < peak - DEPTH:
                 return LogDensity(np.array(edges), np.array(values) - peak)
-        length *= min(max(0.85 * (_TOLERANCE / max(error, 1e-30)) ** (1 / 12), 0.3), 3.0)
+        stretch = 0.85 * (_TOLERANCE / max(error, 1e-30)) ** (1 / _DEGREE)
+        length = max(length * min(max(stretch, 0.3), 3.0), shortest if error < 1 else 0)
     raise ArithmeticError(f"the density of G did not converge for s = {s}, m = {m}, e = {e}")
 
 
@@ -118,11 +121,13 @@ class _System:
                 low = middle
         return np.cumsum(np.log(np.array(best))), np.full(len(terms), high)
 
-    def step(self, log_u: float, length: float, trend: Floats, rates: Floats) -> Floats:
-        """Each part's relative departure from its exponential `trend`, at the nodes after the first."""
-        u = np.exp(log_u + length * _NODES[1:])
+    def step(self, log_u: float, length: float, log_parts: Floats, rates: Floats) -> Floats:
+        """Each part's relative departure from growth at its steady rate, at the nodes after the first."""
+        # Products, not sums of logs: large logs would add noise from node to node.
+        ahead = length * _NODES[1:]
+        u = math.exp(log_u) * np.exp(ahead)
         order, identity = self.order[:, None], np.eye(_DEGREE)
-        ratio = np.exp(np.diff(trend[:, 1:], axis=0))
+        ratio = np.exp(np.diff(log_parts))[:, None] * np.exp(np.diff(rates)[:, None] * ahead)
         derivative = _SLOPES / length + rates[:, None, None] * identity
         own = u * self.loss[:, None]
         own[0] -= self.gain[0]

@@ -22,10 +22,11 @@ APPROXIMATE = "approximate"
 SMALLEST_TAIL = 1e-10
 
 # The range over which the exact methods are validated. F and χ² have no such bounds.
-MOST_ROOTS = 200
+MOST_ROOTS = 150
 MOST_M = 10**6
 MOST_N = 10**9
-_LARGEST_COUNT = 10**15
+# Past these, even the approximation runs out of digits.
+_LARGEST_P, _LARGEST_M, _LARGEST_N = 10**4, 10**9, 10**15
 
 
 class _Law(Protocol):
@@ -161,14 +162,14 @@ def generalized_t2(p: int, m: int, n: float) -> GeneralizedT2:
 
     n is at least p, and is `math.inf` for a known covariance. `method` says how it is computed.
     """
-    p, m = _count("p", p), _count("m", m)
+    p, m = _count("p", p, _LARGEST_P), _count("m", m, _LARGEST_M)
     if isinstance(n, bool) or not isinstance(n, numbers.Real) or not n >= p:
         raise InputError(
             f"n, the old sample's degrees of freedom, must be at least p = {p}, not {n}: with fewer, its "
             "covariance is singular. Use a larger old sample or fewer variables."
         )
-    if _LARGEST_COUNT < n < math.inf:
-        raise InputError(f"n must be at most {_LARGEST_COUNT:.0e}. For a known covariance, give inf.")
+    if _LARGEST_N < n < math.inf:
+        raise InputError(f"n must be at most {_LARGEST_N:.0e}. For a known covariance, give inf.")
     return _choose(p, m, int(n) if float(n).is_integer() else float(n))
 
 
@@ -178,10 +179,10 @@ def forget() -> None:
     tail_tables.forget()
 
 
-def _count(name: str, value: Any) -> int:
+def _count(name: str, value: Any, most: int) -> int:
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (real and 1 <= value <= _LARGEST_COUNT and value == int(value)):
-        raise InputError(f"{name} must be a whole number from 1 to {_LARGEST_COUNT:.0e}, not {value}.")
+    if not (real and 1 <= value <= most and value == int(value)):
+        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value}.")
     return int(value)
 
 
@@ -204,11 +205,11 @@ def _choose(p: int, m: int, n: float) -> GeneralizedT2:
 def approximation(roots: int, larger: int, spare: float) -> tuple[_Law, float]:
     """A law, and the factor that makes it close to that of U, for use past the validated range."""
     product = roots * larger
-    if spare > 30:
+    if spare > (30 if roots > MOST_ROOTS else 1000):
         # McKeon's F, which has the right mean and variance.
         excess = ((larger - 1) * (roots - 1) + spare * (larger + roots + 1)) / ((spare - 3) * spare)
         bottom = 4 + (product + 2) / excess
         return ChiSquareRatio(product, bottom), (bottom - 2) / (spare - 1)
-    # The tail is too heavy for McKeon's F. But then U/(pm) hardly changes once p and m are large.
+    # McKeon's F misses a heavy tail. But then U/(pm) hardly changes once p and m are large.
     fewer, smaller = min(roots, MOST_ROOTS), min(larger, MOST_M)
     return _GeneralLaw(fewer, smaller, fewer + spare), product / (fewer * smaller)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from spc.stats.closed_forms import ChiSquareRatio
 from spc.stats.lots import Floats
 
 _UNDERFLOW = 1e-250
@@ -24,14 +25,14 @@ class HotellingLaw:
     n: float
 
     def sf(self, u: Floats) -> Floats:
-        w, rest = u / (2 + u), 2 / (2 + u)
-        first = np.where(
-            w < 0.5, special.betaincc(self.m - 1, self.n, w), special.betainc(self.n, self.m - 1, rest)
-        )
-        return np.minimum(first + self._second_term(u), 1.0)
+        tail = self._first_term.sf(u / 2) + self._second_term(u)
+        # Near 1 the sum's rounding would let the tail rise.
+        near_one = tail > 0.999
+        tail[near_one] = 1 - self.cdf(u[near_one])
+        return tail
 
     def cdf(self, u: Floats) -> Floats:
-        return np.maximum(special.betainc(self.m - 1, self.n, u / (2 + u)) - self._second_term(u), 0.0)
+        return np.maximum(self._first_term.cdf(u / 2) - self._second_term(u), 0.0)
 
     def quantile(self, q: Floats, upper: bool) -> Floats:
         """Newton's iteration on log P against the log odds of w, a nearly straight line, inside a bracket."""
@@ -55,6 +56,10 @@ class HotellingLaw:
             if not len(open_):
                 break
         return np.exp(found)
+
+    @property
+    def _first_term(self) -> ChiSquareRatio:
+        return ChiSquareRatio(2 * (self.m - 1), 2 * self.n)
 
     def _second_term(self, u: Floats) -> Floats:
         # In logs: for large m and n the gamma ratio overflows while the incomplete beta underflows.

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from spc.errors import InputError
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -35,9 +37,18 @@ class Lots:
         """
         import pandas as pd
 
-        keys = item_lots if hasattr(item_lots, "dtype") else np.asarray(item_lots, dtype=object)
+        # pandas factorizes its own text columns at half the speed of the objects in them.
+        typed = hasattr(item_lots, "dtype") and getattr(item_lots.dtype, "storage", None) != "python"
+        keys = item_lots if typed else np.asarray(item_lots, dtype=object)
         codes, distinct = pd.factorize(keys)
-        names = list(map(str if distinct.dtype.kind in "iu" else lot_name, distinct.tolist()))
+        if len(unnamed := np.flatnonzero(codes < 0)):
+            raise InputError(
+                f"The lot is missing for {len(unnamed)} of {len(codes)} items, first for item {unnamed[0] + 1}. "
+                "Name every item's lot; in pandas, ffill() repeats a name that is written only once."
+            )
+        names = distinct.tolist()
+        if set(map(type, names)) != {str}:
+            names = list(map(str if distinct.dtype.kind in "iu" else lot_name, names))
         if distinct.dtype.kind == "O" and len(set(names)) < len(names):
             # 7 and "7" are one lot.
             merged, distinct = pd.factorize(np.array(names, dtype=object))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +13,11 @@ from spc.stats.baseline import BaselineModel
 from spc.stats.baseline_checks import check_finite, quoted
 from spc.stats.generalized import APPROXIMATE, GeneralizedT2, generalized_t2
 from spc.stats.lots import Bools, Floats, Ints, Lots
-from spc.stats.whitening import squared_lengths
 
 WARNING_ALPHA = 0.05
+_NUMBERS_AT_ONCE = 32_768
+# Larger deviations could overflow when a lot is summed.
+_SUMMABLE = 1e290
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,17 +127,26 @@ def score(model: BaselineModel, lots: Lots) -> LotScores:
 
 
 def _values(model: BaselineModel, lots: Lots) -> _Values:
-    sizes, starts = lots.sizes, lots.starts
-    with np.errstate(over="ignore"):
-        deviations = np.clip(lots.values - model.centre, -1e290, 1e290)
-    offsets = np.add.reduceat(deviations, starts, axis=0) / sizes[:, None]
-    law = model.mean_law(sizes)
-    mean = squared_lengths(law.whiten(offsets)) / law.own
-    within = squared_lengths(model.whiten(deviations - np.repeat(offsets, sizes, axis=0)))
-    items = within.copy() if model.lot_variation == "random" else squared_lengths(model.whiten(deviations))
-    alone = sizes == 1
-    items[starts[alone]] = mean[alone]
-    return _Values(mean, np.add.reduceat(within, starts), items)
+    """Lots are taken a few at a time, so that the working arrays stay in the processor's cache."""
+    law, random = model.mean_law(lots.sizes), model.lot_variation == "random"
+    offsets = np.empty((len(model.variables), len(lots)))
+    dispersion, items = np.empty(len(lots)), np.empty(len(lots.values))
+    cuts = np.flatnonzero(np.diff(lots.starts * len(model.variables) // _NUMBERS_AT_ONCE, prepend=-1))
+    for first, last in pairwise([*cuts.tolist(), len(lots)]):
+        chosen, start = slice(first, last), lots.starts[first]
+        sizes, starts = lots.sizes[chosen], lots.starts[chosen] - start
+        rows = slice(start, start + sizes.sum())
+        deviations = np.subtract(lots.values[rows].T, model.centre[:, None], order="C")
+        if max(deviations.max(), -deviations.min()) > _SUMMABLE:
+            deviations = deviations.clip(-_SUMMABLE, _SUMMABLE)
+        offsets[:, chosen] = np.add.reduceat(deviations, starts, axis=1) / sizes
+        within = model.whiten.distances(deviations - np.repeat(offsets[:, chosen], sizes, axis=1))
+        dispersion[chosen] = np.add.reduceat(within, starts)
+        items[rows] = within if random else model.whiten.distances(deviations)
+    mean = law.whiten.distances(offsets) / law.own
+    alone = lots.sizes == 1
+    items[lots.starts[alone]] = mean[alone]
+    return _Values(mean, dispersion, items)
 
 
 def _by_size(sizes: Ints) -> Iterator[tuple[int, Ints | slice]]:

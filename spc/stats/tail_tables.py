@@ -15,7 +15,7 @@ from numpy.polynomial import legendre
 from spc.stats.lots import Floats
 
 # Raise this whenever a table's contents or layout change, so that stored tables are built afresh.
-VERSION = 1
+VERSION = 2
 # Tables reach this tail probability.
 REACH = 1e-12
 MOST_KEPT = 1024
