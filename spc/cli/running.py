@@ -26,6 +26,9 @@ def _as_a_service() -> Iterator[threading.Event]:
     logger.setLevel(logging.INFO)
     # It warns of every tick that it skips during a long file.
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
+    # The worker reports a lost database itself, once and without their tracebacks.
+    for library in ("procrastinate", "psycopg"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     stop = threading.Event()
     before = {
         number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)

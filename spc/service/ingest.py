@@ -177,10 +177,13 @@ def ingest(
     def key_of(name: str) -> str:
         return name if measurements.named else repeats.unnamed_key(origin or "", name)
 
+    lot_count = 0
     for start in range(0, max(len(batch), 1), LOTS_PER_TRANSACTION):
         end = min(start + LOTS_PER_TRANSACTION, len(batch))
         with site.database.write() as transaction:
             process = require_process(transaction, version.process, lock=True)
+            if process["lot_count"] < lot_count:
+                raise SpcError(f"A backup was restored while {batch.source} was being stored. Send it again.")
             active = load_version(site, transaction, process)
             if (active.variables, active.baseline.model.log) != (version.variables, model.log):
                 raise SpcError(
@@ -202,6 +205,7 @@ def ingest(
             if end == len(batch) and bookmark:
                 bookkeeping.set_progress(transaction, *bookmark)
         receipt.alerts += ledger.raised
+        lot_count = ledger.lot_count
         if on_progress:
             on_progress(end, len(batch))
     return receipt

@@ -2,19 +2,24 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import filelock
-from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, exc, func, make_url, select
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select
 
 from spc.errors import InputError, SpcError
 
 Transaction = Connection
 BUSY_SECONDS = 30
+# Each end gives up on a silent peer in half a minute. By default a host that lost power would keep
+# its locks for two hours.
+_KEEPALIVES = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 4}
+_NO_PRIVILEGE = "42501"
 dump_json = partial(json.dumps, allow_nan=False, separators=(",", ":"))
 
 
@@ -22,7 +27,19 @@ class StoreError(SpcError):
     """The database can't be used just now. Nothing was stored, and the work can be tried again."""
 
 
-def parse_url(text: str) -> URL:
+@dataclass(frozen=True)
+class Lock:
+    """True if it was taken."""
+
+    taken: bool
+    # PostgreSQL frees a lock when its connection breaks, and does not tell the holder.
+    lost: Callable[[], bool] = lambda: False
+
+    def __bool__(self) -> bool:
+        return self.taken
+
+
+def parse_url(text: str | URL) -> URL:
     try:
         url = make_url(text)
     except (exc.ArgumentError, ValueError):
@@ -55,17 +72,39 @@ def _sqlite_engine(url: URL) -> Engine:
     return engine
 
 
+def postgres_options(url: URL) -> dict[str, Any]:
+    """What libpq needs beside the URL. The URL's own parameters win."""
+    options = {"connect_timeout": 10, "application_name": "spc", **_KEEPALIVES}
+    return {name: value for name, value in options.items() if name not in url.query}
+
+
 def _postgres_engine(url: URL, **pool: Any) -> Engine:
     try:
-        return create_engine(url, json_serializer=dump_json, connect_args={"connect_timeout": 10}, **pool)
+        engine = create_engine(
+            url, json_serializer=dump_json, connect_args=postgres_options(url), pool_pre_ping=True, **pool
+        )
     except (ImportError, exc.NoSuchModuleError):
         raise SpcError(
             'PostgreSQL needs the postgres extra: run pip install ".[postgres]" in the project.'
         ) from None
 
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        connection.execute("; ".join(f"SET tcp_{name} = {value}" for name, value in _KEEPALIVES.items()))
+        connection.commit()
+
+    return engine
+
+
+def _is_broken(connection: Connection) -> bool:
+    try:
+        return connection.invalidated or connection.scalar(select(1)) != 1
+    except exc.DBAPIError:
+        return True
+
 
 class Database:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str | URL) -> None:
         self.url = parse_url(url)
         self.path: Path | None = None
         if self.url.get_backend_name() == "sqlite":
@@ -75,9 +114,11 @@ class Database:
             self.url = self.url.set(database=str(self.path))
             self.engine = self._lock_engine = _sqlite_engine(self.url)
         elif self.url.get_backend_name() == "postgresql":
-            self.engine = _postgres_engine(self.url, pool_pre_ping=True, pool_size=5, max_overflow=15)
-            # A lock lasts as long as its connection, so that one is never pooled.
-            self._lock_engine = _postgres_engine(self.url, poolclass=NullPool, isolation_level="AUTOCOMMIT")
+            self.engine = _postgres_engine(self.url, pool_size=5, max_overflow=15)
+            # A pool of their own, so that holders of locks can't use up the connections that they work with.
+            self._lock_engine = _postgres_engine(
+                self.url, pool_size=4, max_overflow=-1, isolation_level="AUTOCOMMIT"
+            )
         else:
             raise InputError(
                 f"spc stores its data in SQLite or PostgreSQL, not {self.url.get_backend_name()}."
@@ -88,14 +129,16 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+        self._lock_engine.dispose()
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except (exc.IntegrityError, exc.ProgrammingError, exc.DataError):
-            raise
         except (exc.DBAPIError, exc.TimeoutError) as error:
+            ours = isinstance(error, exc.IntegrityError | exc.ProgrammingError | exc.DataError)
+            if ours and getattr(getattr(error, "orig", None), "sqlstate", None) != _NO_PRIVILEGE:
+                raise
             cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
             raise StoreError(
                 f"The database {self} can't be used: {cause}. Check that it is reachable and writable, "
@@ -120,7 +163,7 @@ class Database:
         return self._transaction(writes=True)
 
     @contextmanager
-    def exclusive(self, name: str, *, wait: bool = False) -> Iterator[bool]:
+    def exclusive(self, name: str, *, wait: bool = False) -> Iterator[Lock]:
         """Whether we now hold the named lock. It is freed when its holder dies, however it dies."""
         digest = hashlib.sha256(name.encode()).digest()
         with (
@@ -131,7 +174,7 @@ class Database:
             yield held
 
     @contextmanager
-    def _file_lock(self, name: str, wait: bool) -> Iterator[bool]:
+    def _file_lock(self, name: str, wait: bool) -> Iterator[Lock]:
         folder = Path(f"{self.path}-locks")
         lock = filelock.FileLock(folder / name)
         try:
@@ -145,19 +188,23 @@ class Database:
                 "Check that it exists and is writable."
             ) from error
         try:
-            yield lock.is_locked
+            yield Lock(lock.is_locked)
         finally:
             lock.release()
 
     @contextmanager
-    def _advisory_lock(self, digest: bytes, wait: bool) -> Iterator[bool]:
+    def _advisory_lock(self, digest: bytes, wait: bool) -> Iterator[Lock]:
         key = int.from_bytes(digest[:8], signed=True)
         with self._explained(), self._lock_engine.connect() as connection:
             take = func.pg_advisory_lock if wait else func.pg_try_advisory_lock
-            held = bool(connection.scalar(select(take(key)))) or wait
+            taken = True
             try:
-                yield held
+                taken = bool(connection.scalar(select(take(key)))) or wait
+                yield Lock(taken, partial(_is_broken, connection))
             finally:
-                # Closing frees it too, but only once the server has noticed.
-                if held:
-                    connection.scalar(select(func.pg_advisory_unlock(key)))
+                try:
+                    if taken and not connection.invalidated:
+                        connection.scalar(select(func.pg_advisory_unlock(key)))
+                except exc.DBAPIError:
+                    # It must not go back to the pool with the lock.
+                    connection.invalidate()

@@ -16,6 +16,10 @@ if TYPE_CHECKING:
 REVISIONS = ("0001",)
 
 
+class NewerFormatError(SpcError):
+    """A later release wrote this database."""
+
+
 def alembic_config(transaction: Transaction | None = None) -> "Config":
     from alembic.config import Config
 
@@ -31,7 +35,7 @@ def stored_revision(database: Database) -> str | None:
             return None
         revision: str | None = transaction.scalar(text("SELECT version_num FROM alembic_version"))
     if revision is not None and revision not in REVISIONS:
-        raise SpcError(
+        raise NewerFormatError(
             f"The database {database} has format {revision}, newer than this program's {REVISIONS[-1]}. "
             "It was left untouched. Upgrade spc, or name another database."
         )
@@ -39,7 +43,7 @@ def stored_revision(database: Database) -> str | None:
 
 
 def _use_write_ahead_log(database: Database) -> None:
-    """Readers then never block the writer. The mode is kept in the file, and can't be set in a transaction."""
+    """Readers then never block the writer. The file keeps the mode, which no transaction can set."""
     connection = database.engine.raw_connection()
     try:
         connection.cursor().execute("PRAGMA journal_mode=WAL")
@@ -54,6 +58,8 @@ def migrate(database: Database) -> None:
         from alembic import command
 
         with database.exclusive("migration", wait=True):
+            # A later release may have had the lock first.
+            stored_revision(database)
             if database.path:
                 _use_write_ahead_log(database)
             with database.write() as transaction:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
-from sqlalchemy import Executable, Table
+from sqlalchemy import Executable, Table, exc
 
 from spc.store.database import Transaction
 
@@ -40,7 +40,7 @@ def upsert(transaction: Transaction, table: Table) -> Any:
 
 
 def insert_columns(transaction: Transaction, table: Table, columns: Mapping[str, Sequence[Any]]) -> None:
-    """Insert many rows, given column by column. Three times faster than a dictionary per row."""
+    """Insert many rows, given column by column. Several times faster than a dictionary per row."""
     dialect = transaction.dialect
     prepared = []
     for name, values in columns.items():
@@ -56,8 +56,19 @@ def insert_columns(transaction: Transaction, table: Table, columns: Mapping[str,
             converted = {key: convert(value) for key, value in converted.items()}
             values = [converted[id(value)] for value in values]
         prepared.append(values)
-    names = ", ".join(dialect.identifier_preparer.quote(name) for name in columns)
-    marks = ", ".join(["?" if dialect.name == "sqlite" else "%s"] * len(columns))
-    transaction.exec_driver_sql(
-        f"INSERT INTO {table.name} ({names}) VALUES ({marks})", list(zip(*prepared, strict=True))
-    )
+    target = f"{table.name} ({', '.join(map(dialect.identifier_preparer.quote, columns))})"
+    rows = zip(*prepared, strict=True)
+    # Straight to the driver, which takes the rows as they are made. Its errors are dressed as usual.
+    driver_error = dialect.loaded_dbapi.Error
+    cursor: Any = transaction.connection.cursor()
+    try:
+        if dialect.name == "sqlite":
+            cursor.executemany(f"INSERT INTO {target} VALUES ({', '.join('?' * len(columns))})", rows)
+        else:
+            with cursor.copy(f"COPY {target} FROM STDIN") as copy:
+                for row in rows:
+                    copy.write_row(row)
+    except driver_error as error:
+        raise exc.DBAPIError.instance(f"INSERT INTO {table.name}", None, error, driver_error) from error
+    finally:
+        cursor.close()

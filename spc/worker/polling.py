@@ -8,6 +8,15 @@ from spc.worker.inbox import Inbox
 from spc.worker.sql_source import SqlSource
 
 
+def _lock_name(source: str) -> str:
+    return f"source:{source}"
+
+
+def is_being_polled(site: Site, source: str) -> bool:
+    with site.database.exclusive(_lock_name(source)) as free:
+        return not free
+
+
 class Sources:
     def __init__(self, site: Site, stop: threading.Event) -> None:
         self._site = site
@@ -20,8 +29,8 @@ class Sources:
                 self._readers[name].append(SqlSource(site, name, process.sql, stop))
 
     def advance(self, name: str, *, wait_to_settle: bool = False) -> None:
-        """Store all that is ready in the named process's or route's sources, unless another worker is at it."""
-        with self._site.database.exclusive(f"source:{name}") as mine:
+        """Store all that is ready for the named process or route, unless another worker is at it."""
+        with self._site.database.exclusive(_lock_name(name)) as mine:
             if mine:
                 settle_by_setting(self._site, name)
                 for reader in self._readers[name]:

@@ -1,51 +1,37 @@
 """The worker: sources on their schedules, the mailer, and a heartbeat."""
 
+import importlib.util
 import logging
 import os
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import partial
+from typing import TYPE_CHECKING
 
 from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
-from apscheduler.triggers.interval import IntervalTrigger
 
 from spc.errors import SpcError
 from spc.service import health
 from spc.service.mailing import send_due
 from spc.service.site import Site
 from spc.service.sources import check_silence
-from spc.settings.cron import cron_trigger
+from spc.worker.guard import Guard
 from spc.worker.polling import Sources
+from spc.worker.schedule import Schedule
+
+if TYPE_CHECKING:
+    from spc.worker.jobs import JobQueue
 
 log = logging.getLogger(__name__)
 
 _THREADS = 8
 _MAIL_EVERY = 1.0
 _CLOCK_JUMP = 5.0
-
-
-class Guard:
-    """Runs a task and rides out its failure, which is logged when it begins and when it ends."""
-
-    def __init__(self) -> None:
-        self.failing: dict[str, str] = {}
-
-    def __call__(self, name: str, task: Callable[[], None]) -> bool:
-        try:
-            task()
-        except Exception as error:
-            if self.failing.get(name) != str(error):
-                log.error("%s: %s", name, error, exc_info=not isinstance(error, SpcError))
-            self.failing[name] = str(error)
-            return False
-        if self.failing.pop(name, None) is not None:
-            log.info("%s: working again", name)
-        return True
 
 
 def run_once(site: Site, stop: threading.Event) -> None:
@@ -75,22 +61,32 @@ class Worker:
             job_defaults={"coalesce": True, "max_instances": 1, "misfire_grace_time": None},
             timezone="UTC",
         )
-        self._threads = [
-            threading.Thread(target=loop, daemon=True) for loop in (self._keep_time, self._keep_mailing)
-        ]
+        self._ticked: set[str] = set()
+        self._queue = self._job_queue()
+        loops = [self._keep_time, self._keep_mailing, *([self._queue.run] if self._queue else [])]
+        self._threads = [threading.Thread(target=loop, daemon=True) for loop in loops]
+
+    def _job_queue(self) -> "JobQueue | None":
+        if self._site.database.path or not importlib.util.find_spec("procrastinate"):
+            return None
+        from spc.worker.jobs import JobQueue
+
+        return JobQueue(self._site, self._advance, self._guard, self._stop)
 
     def start(self) -> None:
-        health.beat(self._site, self._name)
-        self._schedule()
-        self._scheduler.start()
+        self._guard("heartbeat", self._beat)
         for thread in self._threads:
             thread.start()
+        if self._queue:
+            self._queue.tried.wait()
         log.info(
             "Worker %s started on %s. Sources: %s",
             self._name,
             self._site.database,
             ", ".join(self._site.settings.sources) or "none",
         )
+        self._schedule()
+        self._scheduler.start()
 
     def stop(self) -> None:
         """Lets each transaction that is under way finish."""
@@ -103,14 +99,20 @@ class Worker:
         log.info("Worker %s stopped", self._name)
 
     def _schedule(self) -> None:
-        settings = self._site.settings
-        for name, source in settings.sources.items():
-            if source.cron:
-                when = {"trigger": cron_trigger(source.cron, settings.timezone)}
-            else:
-                trigger = IntervalTrigger(seconds=source.every.total_seconds(), timezone="UTC")
-                when = {"trigger": trigger, "next_run_time": datetime.now(UTC)}
-            self._scheduler.add_job(self._advance, args=[name], id=name, replace_existing=True, **when)
+        for name, source in self._site.settings.sources.items():
+            schedule = Schedule(name, source, self._site.settings.timezone)
+            at_once = {} if source.cron else {"next_run_time": datetime.now(UTC)}
+            self._scheduler.add_job(
+                self._tick, schedule, args=[name, schedule], id=name, replace_existing=True, **at_once
+            )
+
+    def _tick(self, name: str, schedule: Schedule) -> None:
+        # The poll at a start counts, even if another worker has taken this tick already.
+        tick = schedule.tick_at(datetime.now(UTC)) if name in self._ticked else None
+        self._ticked.add(name)
+        # The source's lock makes it safe to do without the queue.
+        if not (self._queue and self._queue.defer(name, tick)):
+            self._advance(name)
 
     def _advance(self, name: str) -> None:
         if not self._stop.is_set():
@@ -138,7 +140,6 @@ class Worker:
             offset += jump
             if abs(jump) > _CLOCK_JUMP:
                 log.warning("The clock moved by %+.0f s", jump)
-            if jump < -_CLOCK_JUMP:
                 self._schedule()
             self._guard("heartbeat", self._beat)
 
@@ -148,7 +149,8 @@ class Worker:
             worker["name"] for worker in health.live_workers(self._site) if worker["seen_at"] > self._started
         } - {self._name}
         for other in others - self._others:
-            log.warning(
+            log.log(
+                logging.INFO if self._queue else logging.WARNING,
                 "Worker %s also uses this database. They take turns, so nothing is stored or mailed twice.",
                 other,
             )

@@ -1,0 +1,178 @@
+"""Check a site's parts, changing nothing, and say what to mend."""
+
+import difflib
+import os
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from spc.alerts import smtp
+from spc.alerts.wording import counted, listed
+from spc.errors import SpcError
+from spc.service.backups import is_new
+from spc.service.baselines import get_version
+from spc.service.health import live_workers
+from spc.service.site import Site
+from spc.settings import Settings, SqlSettings
+from spc.store import alerts, processes, transfer
+from spc.store.database import Database
+from spc.store.migrate import REVISIONS, stored_revision
+from spc.store.plant_database import plant_query
+
+Status = Literal["ok", "warning", "fault"]
+Verdicts = Iterator[tuple[Status, str]]
+
+_LOW_DISK_BYTES = 500 * 2**20
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: str
+    status: Status
+    message: str
+
+
+def _run(name: str, check: Callable[[], Verdicts]) -> Iterator[Finding]:
+    try:
+        for status, message in check():
+            yield Finding(name, status, message)
+    except SpcError as error:
+        yield Finding(name, "fault", str(error))
+
+
+def _writable(path: Path) -> bool:
+    """Or, if it is not there yet, whether it can be made."""
+    return os.access(next(place for place in (path, *path.absolute().parents) if place.exists()), os.W_OK)
+
+
+def _nearest(name: str, known: Sequence[str]) -> str:
+    return "".join(f" Did you mean {near!r}?" for near in difflib.get_close_matches(name, known, n=1))
+
+
+def _check_database(database: Database) -> Verdicts:
+    if path := database.path:
+        if not path.parent.is_dir():
+            raise SpcError(f"The folder {path.parent} does not exist. Make it, or mend database_url.")
+        if not _writable(path) or not _writable(path.parent):
+            raise SpcError(f"{path} can't be written. Let this user write to it and to its folder.")
+        if path.exists() and (damage := transfer.damage(path)):
+            raise SpcError(f"{path} is damaged ({damage}). Stop spc, and run `spc restore BACKUP --replace`.")
+        if (free := shutil.disk_usage(path.parent).free) < _LOW_DISK_BYTES:
+            yield "warning", f"The disk of {path} has only {free / 2**20:.0f} MB free. Make room."
+    if is_new(database):
+        yield "warning", f"{database} holds no site yet. `spc baseline create PROCESS FILE` begins one."
+    elif (revision := stored_revision(database)) != REVISIONS[-1]:
+        yield "warning", f"{database} has the older format {revision}. It is upgraded when spc next starts."
+    else:
+        with database.write() as transaction:
+            known = processes.every(transaction)
+        lots = counted(sum(process["lot_count"] for process in known), "lot")
+        yield "ok", f"{database} holds {lots} of {len(known):,} process{'' if len(known) == 1 else 'es'}."
+
+
+def _check_inbox(folder: Path, leave_files: bool) -> Verdicts:
+    from spc.readers.reading import is_data_file
+
+    try:
+        files = sum(is_data_file(path) and path.is_file() for path in folder.iterdir())
+        rejected = len(list(folder.glob("rejected/*.reason.txt")))
+    except OSError as error:
+        raise SpcError(f"{folder} can't be read: {error.strerror}. Make it, or mount it.") from None
+    if not leave_files and not _writable(folder):
+        raise SpcError(f"Files can't be moved out of {folder}. Make it writable, or set leave_files = true.")
+    yield "ok", f"{folder} holds {counted(files, 'file')}."
+    if rejected:
+        yield "warning", f"{folder / 'rejected'} holds {counted(rejected, 'file')}, each beside its reason."
+
+
+def _check_query(settings: SqlSettings) -> Verdicts:
+    with plant_query(settings.secret_url(), settings.query) as query:
+        columns = ", ".join(query.columns)
+        if settings.cursor.casefold() not in map(str.casefold, query.columns):
+            raise SpcError(
+                f"The query gives no column {settings.cursor!r} for its cursor. It gives {columns}."
+            )
+    yield "ok", f"The query runs, and gives {columns}."
+
+
+def _check_mail(settings: Settings) -> Verdicts:
+    unheard = [name for name, process in settings.processes.items() if not process.notify]
+    if settings.email.host or len(unheard) < len(settings.processes):
+        with smtp.connect(settings.email):
+            pass
+        address = f"{settings.email.host}:{settings.email.server_port}"
+        yield "ok", f"The mail server {address} answers. `spc email test` tries each recipient."
+    elif not unheard:
+        yield "warning", "No mail server is set, so no alert is mailed. Give host under [email]."
+    if unheard:
+        yield "warning", f"Nobody is mailed the alerts of {listed(unheard)}. Give addresses in notify."
+
+
+def _unmatched_names(site: Site) -> Verdicts:
+    with site.database.read() as transaction:
+        ready = [process["name"] for process in processes.every(transaction) if process["active_version"]]
+    routed = [name for route in site.settings.routes.values() for name in route.products.values()]
+    named = dict.fromkeys([*site.settings.processes, *routed])
+    for name in named:
+        if name not in ready:
+            remedy = _nearest(name, ready) or f" Run `spc baseline create {name} FILE`."
+            yield "warning", f"The process {name!r} has no baseline, so its lots wait.{remedy}"
+            continue
+        variables, settings = get_version(site, name).variables, site.settings.process(name)
+        for key, given in (("units", settings.units), ("specifications", settings.specifications)):
+            for variable in (variable for variable in given if variable not in variables):
+                remedy = _nearest(variable, variables) or f" It has {', '.join(variables)}."
+                yield "fault", f"{name} has no variable {variable!r}, which its {key} name.{remedy}"
+    for name in (name for name in ready if name not in site.settings.processes):
+        yield "warning", f"Nobody is mailed the alerts of {name}. Add [processes.{name}], with notify."
+
+
+def _check_names(site: Site) -> Verdicts:
+    """A misspelt process or variable would otherwise have its settings ignored in silence."""
+    yield from list(_unmatched_names(site)) or [("ok", "The settings' processes and variables all exist.")]
+
+
+def _check_outbox(site: Site) -> Verdicts:
+    with site.database.read() as transaction:
+        unsent = alerts.unsent(transaction)
+    if failing := [mail for mail in unsent if mail["last_error"]]:
+        yield "fault", f"{counted(len(failing), 'mail')} could not be sent yet. {failing[-1]['last_error']}"
+    else:
+        yield "ok", f"{counted(len(unsent), 'mail')} waiting."
+
+
+def _check_worker(site: Site) -> Verdicts:
+    if not (names := [worker["name"] for worker in live_workers(site)]):
+        yield (
+            "warning",
+            "No worker is running, so nothing is read or mailed. Start `spc serve` or `spc worker`.",
+        )
+    elif len(names) > 1 and site.database.path:
+        yield "warning", f"{listed(names)} are all running. They take turns, but on SQLite one is enough."
+    else:
+        yield "ok", f"Running: {listed(names)}."
+
+
+def examine(settings: Settings) -> Iterator[Finding]:
+    """It creates no database and upgrades none, and it sends no mail."""
+    with closing(Database(settings.database_url.get_secret_value())) as database:
+        found = list(_run("database", partial(_check_database, database)))
+        yield from found
+        for name, source in settings.sources.items():
+            if source.inbox:
+                yield from _run(f"inbox of {name}", partial(_check_inbox, source.inbox, source.leave_files))
+        for name, process in settings.processes.items():
+            if process.sql:
+                yield from _run(f"SQL source of {name}", partial(_check_query, process.sql))
+        yield from _run("mail", partial(_check_mail, settings))
+        if found[-1].status == "ok":
+            for name, check in (
+                ("names", _check_names),
+                ("outbox", _check_outbox),
+                ("worker", _check_worker),
+            ):
+                yield from _run(name, partial(check, Site(settings, database)))
