@@ -43,7 +43,7 @@
     const first = !chart.layout;
     chart.style.height = `${layout.height}px`;
     if (first) chart.replaceChildren();
-    return Plotly.react(chart, data, layout, CONFIG).then(() => first && stacked && listen(chart));
+    return Plotly.react(chart, data, layout, { ...CONFIG, displayModeBar: stacked && "hover" }).then(() => first && stacked && listen(chart));
   }
 
   const redraw = (chart) => draw(chart, { data: chart.data, layout: structuredClone(chart.layout) });

@@ -1,5 +1,7 @@
 // Small conveniences. Every form also works without them.
 document.addEventListener("change", ({ target }) => {
+  // Ticking an alert brings out what can be done with those ticked.
+  if (target.matches("[form=many]:checked")) target.form.closest("details").open = true;
   if (target.matches("[data-submit]")) {
     // A ready-made range takes the place of typed days.
     if (target.name === "range") for (const field of target.form.querySelectorAll("[data-custom]")) field.disabled = true;

@@ -9,7 +9,9 @@
     const pages = [];
     for (let start = 0; start < tiles.length; start += PER_PAGE) pages.push(tiles.slice(start, start + PER_PAGE));
     if (pages.length !== 1 || tiles.length === 1) return pages;
-    return tiles.flatMap((tile) => [tiles, [tile]]);
+    // A calm process never fills the screen while another needs attention.
+    const troubled = tiles.filter((tile) => tile.matches(".act, .watch, .unknown"));
+    return (troubled.length ? troubled : tiles).flatMap((tile) => [tiles, [tile]]);
   }
 
   function show() {

@@ -19,7 +19,8 @@ _MOST_POINTS = 2000
 _MOST_MARKERS = 400
 _MOST_ITEMS = 6000
 _TICKS = 8
-_TOP, _GAP, _BOTTOM = 44, 62, 30
+_ROOMY = 210
+_TOP, _GAP, _BOTTOM = 50, 62, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class Panel:
     # Each item's lot, by its position, and its value.
     items: tuple[Ints, Floats] | None = None
     from_zero: bool = True
+    joined: bool = True
     limit_name: str = "limit"
     digits: int = 5
     height: int = 118
@@ -119,8 +121,9 @@ def _extent(panel: Panel) -> tuple[float, float]:
     lines = lines[np.isfinite(lines)]
     values = panel.value if panel.items is None else np.concatenate([panel.value, panel.items[1]])
     values = values[np.isfinite(values)]
-    if len(lines) and (width := np.ptp(lines)):
-        values = values.clip(lines.min() - _REACH * width, lines.max() + _REACH * width)
+    usual = np.concatenate([lines, panel.value[np.isfinite(panel.value) & ~panel.breach]])
+    if len(usual) and (width := np.ptp(usual)):
+        values = values.clip(usual.min() - _REACH * width, usual.max() + _REACH * width)
     both = np.concatenate([lines, values])
     return float(both.min()), float(both.max())
 
@@ -187,8 +190,12 @@ def _traces(lots: LotAxis, panel: Panel, low: float, high: float) -> list[Spec]:
 
     shown = lots.order[np.isfinite(panel.value[lots.order])]
     few = len(shown) <= _MOST_MARKERS
-    look = {"line": {"color": style.DATA, "width": 1.3 if few else 0.8}, "marker": {"size": 5}}
-    traces.append({"name": "Lot", **points(shown), "mode": "lines+markers" if few else "lines", **look})
+    look = {
+        "line": {"color": style.DATA, "width": 1.3 if few else 0.8},
+        "marker": {"color": style.DATA, "size": 5},
+    }
+    mode = "markers" if not panel.joined else "lines+markers" if few else "lines"
+    traces.append({"name": "Lot", **points(shown), "mode": mode, **look})
     if panel.error is not None and few:
         traces[-1]["error_y"] = {
             "array": panel.error[shown],
@@ -199,7 +206,14 @@ def _traces(lots: LotAxis, panel: Panel, low: float, high: float) -> list[Spec]:
     breaching = shown[panel.breach[shown]]
     values = panel.value[breaching]
     symbols = np.select([values > high, values < low], ["triangle-up", "triangle-down"], "diamond")
-    marker = {"color": style.BREACH, "size": 11 if few else 7, "symbol": symbols.tolist()}
+    sizes = np.where(symbols == "diamond", 10, 14) * (1 if few else 0.6)
+    marker = {
+        "color": style.BREACH,
+        "opacity": 1,
+        "line": {"width": 0},
+        "size": sizes,
+        "symbol": symbols.tolist(),
+    }
     return [*traces, {"name": "Breach", **points(breaching), "mode": "markers", "marker": marker}]
 
 
@@ -228,9 +242,10 @@ def _upright(x: Any, dash: str) -> Spec:
 def _events(lots: LotAxis, rows: int, high: float) -> tuple[list[Spec], list[Spec], list[Spec]]:
     """Traces, shapes and labels for changes of baseline and for notes."""
     rank = np.argsort(lots.order)
-    marks = {lots.x(lots.edges[rank[index]]).item(): text for index, text in lots.marks.items()}
+    edges = {index: lots.edges[rank[index]] for index in lots.marks}
+    marks = {index: lots.x(edge).item() for index, edge in edges.items()}
     noted = np.array(list(lots.notes), dtype=np.int64)
-    uprights = [_upright(x, "dash") for x in marks] + [
+    uprights = [_upright(x, "dash") for x in marks.values()] + [
         _upright(x, "dot") for x in lots.x(lots.places[noted[-50:]]).tolist()
     ]
     shapes = [
@@ -239,8 +254,9 @@ def _events(lots: LotAxis, rows: int, high: float) -> tuple[list[Spec], list[Spe
         for shape in uprights
     ]
     labels = [
-        _label(plain(text), x, 1, xref="x", yanchor="top", font={"color": style.MARK})
-        for x, text in marks.items()
+        _label(plain(text), marks[index], 1, xref="x", yanchor="top", font={"color": style.MARK})
+        | {"xanchor": "right" if edges[index] > lots.edges[[0, -1]].mean() else "left"}
+        for index, text in lots.marks.items()
     ]
     notes = {
         "name": "Note",
@@ -260,11 +276,14 @@ def _events(lots: LotAxis, rows: int, high: float) -> tuple[list[Spec], list[Spe
 
 def _shared_axis(lots: LotAxis) -> Spec:
     if lots.by_time:
-        return {"type": "date", "hoverformat": "%Y-%m-%d %H:%M"}
+        return {"type": "date"}
+    ends = lots.edges[[0, -1]]
+    left, right = (ends + np.ptp(ends) * np.array([-0.005, 0.005])).tolist()
+    whole = {"autorangeoptions": {"minallowed": left, "maxallowed": right}}
     wanted = np.linspace(lots.numbers[0], lots.numbers[-1], _TICKS)
     ticks = np.unique(np.searchsorted(lots.numbers, wanted.round()))
     names = [plain(lots.names[index], 18) for index in ticks]
-    return {"type": "linear", "tickvals": lots.numbers[ticks], "ticktext": names, "tickangle": 0}
+    return {"type": "linear", "tickvals": lots.numbers[ticks], "ticktext": names, "tickangle": 0, **whole}
 
 
 def stacked_figure(lots: LotAxis, panels: Sequence[Panel]) -> Spec:
@@ -272,7 +291,11 @@ def stacked_figure(lots: LotAxis, panels: Sequence[Panel]) -> Spec:
     panels = [panel for panel in panels if np.isfinite(panel.value).any()]
     if not panels:
         return style.figure([], 120, xaxis={"visible": False}, yaxis={"visible": False})
-    height = sum(panel.height for panel in panels) + _GAP * (len(panels) - 1)
+    if len(panels) <= 2:
+        panels = [replace(panel, height=_ROOMY) for panel in panels]
+    # A time's tick has two lines.
+    gap = _GAP + 12 * lots.by_time
+    height = sum(panel.height for panel in panels) + gap * (len(panels) - 1)
     traces: list[Spec] = []
     layout: Spec = {"annotations": []}
     shared, top = _shared_axis(lots), height
@@ -298,9 +321,12 @@ def stacked_figure(lots: LotAxis, panels: Sequence[Panel]) -> Spec:
             exponentformat="e",
         )
         layout["annotations"] += _heading(panel, top / height)
-        top -= panel.height + _GAP
+        top -= panel.height + gap
     # The page names the ticks again from these, to suit its width and zoom.
-    named = np.arange(0, len(lots.numbers), stride_for(len(lots.numbers)))
-    meta = {"numbers": lots.numbers[named], "names": [plain(lots.names[index], 18) for index in named]}
-    margin = {"l": 46, "r": 14, "t": _TOP, "b": _BOTTOM + 12 * lots.by_time}
+    named = np.arange(len(lots.numbers))[:: -stride_for(len(lots.numbers))][::-1]
+    meta = {
+        "numbers": lots.numbers[named],
+        "names": [plain(lots.names[index], 18) for index in named.tolist()],
+    }
+    margin = {"l": 46, "r": 22, "t": _TOP, "b": _BOTTOM + 12 * lots.by_time}
     return style.figure(traces, height + _TOP + _BOTTOM, margin=margin, meta=meta, **layout)

@@ -38,12 +38,12 @@ def t2_panels(
 ) -> list[Panel]:
     if (sizes == 1).all():
         # An individual's T_B² is its T_M², and it has no spread.
-        return [chart_panel("Each item", "T_M² = T_B²", mean)]
+        return [chart_panel("Lot mean", "T_M² = T_B²", mean)]
     return [
         chart_panel("Lot mean", "T_M²", mean),
         chart_panel("Lot spread", "T_D²", dispersion),
         chart_panel("Overall", "T0², adjusted", total),
-        chart_panel("Farthest item", "T_B²", items, (np.repeat(np.arange(len(sizes)), sizes), item_values)),
+        chart_panel("Single item", "T_B²", items, (np.repeat(np.arange(len(sizes)), sizes), item_values)),
     ]
 
 

@@ -2,9 +2,8 @@
 
 import html
 import json
+import math
 from typing import Any
-
-import numpy as np
 
 Spec = dict[str, Any]
 
@@ -35,7 +34,7 @@ def figure(traces: list[Spec], height: int, **layout: Any) -> Spec:
         "height": height,
         "paper_bgcolor": CLEAR,
         "plot_bgcolor": CLEAR,
-        "font": {"family": "system-ui, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif", "size": 12},
+        "font": {"family": "-apple-system, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif", "size": 12},
         "margin": {"l": 52, "r": 12, "t": 30, "b": 30},
         "showlegend": False,
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
@@ -47,7 +46,7 @@ def figure(traces: list[Spec], height: int, **layout: Any) -> Spec:
 
 def _listed(values: Any) -> Any:
     if values.dtype.kind == "f":
-        return np.where(np.isfinite(values), values, None).tolist()  # type: ignore[call-overload]
+        return [value if math.isfinite(value) else None for value in values.tolist()]
     return values.tolist()
 
 

@@ -52,7 +52,7 @@ def _against_specification(
     above = (np.inf if limits.upper is None else limits.upper) - most
     lower, upper = (None if end is None else np.full(len(sizes), end) for end in (limits.lower, limits.upper))
     return Panel(
-        f"{name}: worst item",
+        f"{name}: items",
         unit,
         np.where(below < above, least, most),
         np.minimum(below, above) < 0,
@@ -60,6 +60,8 @@ def _against_specification(
         lower=lower,
         items=(np.repeat(np.arange(len(sizes)), sizes), values),
         from_zero=False,
+        joined=False,
+        height=96,
         limit_name="specification",
         digits=7,
     )

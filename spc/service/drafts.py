@@ -1,5 +1,6 @@
 """A baseline in the making: an uploaded file or stored lots, studied as often as a person likes."""
 
+import math
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -7,11 +8,12 @@ from datetime import timedelta
 from typing import Any
 
 from spc.errors import InputError, NotFoundError
-from spc.library.studied import StudiedBaseline, annotated, study_files
+from spc.library.studied import Provenance, StudiedBaseline, study_files
 from spc.readers.measurements import Specification
 from spc.readers.options import ReadOptions
 from spc.readers.reading import read_bytes
 from spc.readers.report import describe
+from spc.service.baseline_view import raw_centre
 from spc.service.baselines import (
     Version,
     compared_with_active,
@@ -85,44 +87,67 @@ def _from_file(site: Site, choices: Choices, upload: Row, draft: Draft) -> Studi
     return study_files([file], choices.study)
 
 
-def _from_stored(site: Site, choices: Choices, active: Version, draft: Draft) -> StudiedBaseline:
-    draft.candidates = list(active.variables)
-    draft.variables = list(choices.reading.variables or active.variables)
-    draft.units, draft.specifications = (
-        active.baseline.provenance.units,
-        active.baseline.provenance.specifications,
-    )
+def _from_stored(site: Site, choices: Choices, draft: Draft) -> StudiedBaseline:
+    draft.candidates = list(get_version(site, choices.process).variables)
+    draft.variables = list(choices.reading.variables or draft.candidates)
     return study_stored_lots(
         site, choices.process, choices.first, choices.last, choices.study, choices.reading.variables
     )
 
 
+def _active(site: Site, process: str) -> Version | None:
+    try:
+        return get_version(site, process)
+    except NotFoundError:
+        return None
+
+
+def _annotate(draft: Draft, choices: Choices, active: Version | None) -> None:
+    """The active version's units and specification limits carry over, unless others are stated."""
+    earlier = active.baseline.provenance if active else Provenance()
+    units = {**earlier.units, **draft.units, **choices.units}
+    limits = {**earlier.specifications, **draft.specifications, **choices.specifications}
+    draft.units = {name: units[name] for name in draft.variables if units.get(name)}
+    draft.specifications = {
+        name: own for name in draft.variables if (own := limits.get(name, Specification())) != Specification()
+    }
+
+
 def make_draft(site: Site, choices: Choices) -> Draft:
     check_process_name(choices.process)
-    source = _upload(site, choices.upload) if choices.upload else get_version(site, choices.process)
-    draft = Draft("stored lots" if isinstance(source, Version) else source["name"])
+    upload = _upload(site, choices.upload) if choices.upload else None
+    active = _active(site, choices.process) if upload else get_version(site, choices.process)
+    draft, baseline = Draft(upload["name"] if upload else "stored lots"), None
     try:
-        if isinstance(source, Version):
-            baseline = _from_stored(site, choices, source, draft)
-        else:
-            baseline = _from_file(site, choices, source, draft)
-        baseline = annotated(baseline, choices.units, choices.specifications)
-        draft.baseline = compared_with_active(site, choices.process, baseline)
+        baseline = _from_file(site, choices, upload, draft) if upload else _from_stored(site, choices, draft)
     except InputError as error:
         draft.problem = str(error)
-    draft.units = {**draft.units, **choices.units}
-    draft.specifications = {**draft.specifications, **choices.specifications}
+    _annotate(draft, choices, active)
+    if baseline:
+        provenance = baseline.provenance.model_copy(
+            update={"units": draft.units, "specifications": draft.specifications}
+        )
+        draft.baseline = compared_with_active(
+            site, choices.process, StudiedBaseline(baseline.model, provenance)
+        )
     return draft
 
 
 def like_active(site: Site, choices: Choices) -> Choices:
-    """A new version begins from the active one's alpha, so that it never changes unnoticed."""
-    try:
-        model = get_version(site, choices.process).baseline.model
-    except NotFoundError:
+    """A new version begins from the active one's choices, so that none changes unnoticed."""
+    if (active := _active(site, choices.process)) is None:
         return choices
-    log = () if choices.upload else model.log
-    return replace(choices, study=StudyOptions(alpha=model.alpha, log=log, lot_variation=model.lot_variation))
+    model = active.baseline.model
+    study = StudyOptions(alpha=model.alpha, lot_variation=model.lot_variation)
+    # A file may have other variables.
+    if not choices.upload:
+        target = (
+            dict(zip(model.variables, raw_centre(model), strict=True))
+            if math.isinf(model.centre_items)
+            else None
+        )
+        study = replace(study, log=model.log, target=target)
+    return replace(choices, study=study)
 
 
 def activate_draft(site: Site, choices: Choices, actor: str, reason: str) -> Version:

@@ -65,7 +65,17 @@ def _supporting_panels(records: Sequence[Record], flags: Ints, dispersion: Chart
         )
         rejects = (value < critical) & (flags & int(Flag.HOMOGENEITY) > 0)
         look: dict[str, Any] = {"from_zero": False, "limit_name": "rejects below", "digits": 3, "height": 70}
-        panels.append(Panel(title, f"L{test}", value, rejects, lower=critical, p_value=p_value, **look))
+        panels.append(
+            Panel(
+                title,
+                f"L{test}, marked if the lots differ" if test else "L0",
+                value,
+                rejects,
+                lower=critical,
+                p_value=p_value,
+                **look,
+            )
+        )
     return panels
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 from typing import Any
 
 from spc.charts.lot import contributions_figure, ellipse_figure, telling_pair
@@ -9,6 +10,7 @@ from spc.library.batch import NO_TIME, Batch
 from spc.library.judging import Rules
 from spc.library.records import unpack
 from spc.readers.measurements import Specification
+from spc.service.baseline_view import raw_centre
 from spc.service.baselines import load_version, lot_number, rules_for
 from spc.service.ledger import stored_batch
 from spc.service.results import lots_json
@@ -40,6 +42,11 @@ def _outside(value: float, limits: Specification) -> bool:
     return (limits.lower is not None and value < limits.lower) or (
         limits.upper is not None and value > limits.upper
     )
+
+
+def _decimals(values: list[float]) -> int:
+    """As many as any of a variable's readings has, so that a column lines up."""
+    return max(max(-int(Decimal(repr(value)).normalize().as_tuple().exponent), 0) for value in values)
 
 
 def _items(record: Row, batch: Batch, rules: Rules) -> list[dict[str, Any]]:
@@ -113,7 +120,9 @@ def lot_view(site: Site, process: str, number: int) -> dict[str, Any]:
         "rules": rules,
         "diagnosis": diagnosis,
         "labels": list(batch.labels),
+        "decimals": [_decimals(column) for column in batch.lots.values.T.tolist()],
         "items": _items(record, batch, rules),
+        "centre": raw_centre(model),
         "means": batch.lots.means[0].tolist(),
         "deviations": batch.lots.deviations[0].tolist(),
         "pictures": _pictures(model, batch, diagnosis, rules, lot["breach"]),

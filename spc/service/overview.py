@@ -32,7 +32,7 @@ STATES = {
     "drift": ("watch", "Drifting"),
     "homogeneity": ("watch", "Lots differ"),
     "data_fault": ("watch", "Data fault"),
-    "open_alert": ("watch", "Alert to check"),
+    "open_alert": ("watch", "Earlier alert open"),
     "unwatched": ("unknown", "Not watched"),
     "no_baseline": ("idle", "Waiting for a baseline"),
     "no_lots": ("idle", "Waiting for lots"),
@@ -136,7 +136,7 @@ def _troubles(site: Site, transaction: Transaction, process: Row, recent: Sequen
         found["silent"] = _told(vars(wording.silence(allowed)))
     is_open = Match(process["id"], ("open",))
     for alert in alert_life.newest(transaction, replace(is_open, kind="quality"), 1):
-        found["open_alert"] = _told(alert)
+        found["open_alert"] = f"{alert['title'].rpartition(': ')[0]}: {alert['summary']}"
     latest = alert_life.newest(transaction, is_open, 1)
     for alert in (*alert_life.uncleared(transaction, process["id"]), *latest):
         if alert["kind"] == "data" and not alert["cleared_at"]:

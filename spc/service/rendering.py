@@ -9,6 +9,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from spc._paths import shipped
 from spc.alerts.wording import counted, listed
@@ -45,9 +46,15 @@ def _number(value: float | None, digits: int = 6) -> str:
     return "–" if value is None or not math.isfinite(value) else f"{value:.{digits}g}"
 
 
-def _reading(value: float | None) -> str:
-    """A measured value, with all its digits and no more."""
-    return "" if value is None else repr(float(value)).removesuffix(".0")
+def _reading(value: float | None, decimals: int = 0) -> str:
+    """A measured value with all its digits, and zeros after them up to `decimals`."""
+    if value is None:
+        return ""
+    text = repr(float(value)).removesuffix(".0")
+    own = len(text.partition(".")[2])
+    return (
+        text if "e" in text or not own < decimals <= 8 else f"{text}{'.' * (not own)}{'0' * (decimals - own)}"
+    )
 
 
 def _findings(flags: int) -> list[tuple[str, str]]:
@@ -84,6 +91,11 @@ def _with_fields(message: str) -> str:
     )
 
 
+def _with_code(message: str) -> Markup:
+    """Commands stand between backticks."""
+    return Markup(re.sub(r"`(spc [^`]*)`", r"<code>\1</code>", str(escape(message))))
+
+
 @cache
 def templates(zone: str) -> Environment:
     def local(time: datetime | str | None, form: str = "%Y-%m-%d %H:%M") -> str:
@@ -112,6 +124,7 @@ def templates(zone: str) -> Environment:
         findings=_findings,
         change=_change,
         plotly=to_json,
+        with_code=_with_code,
         with_fields=_with_fields,
     )
     environment.tests["has_flag"] = lambda flags, chart: bool(flags & flag_of(chart))

@@ -37,7 +37,7 @@ def credential(transaction: Transaction, kind: str, secret_hash: str, now: datet
 
 
 def tokens(transaction: Transaction) -> list[Row]:
-    query = select(credentials.c["id", "name", "role", "created_at"]).where(credentials.c.kind == "token")
+    query = select(credentials).where(credentials.c.kind == "token")
     return all_rows(transaction, query.order_by(credentials.c.name))
 
 

@@ -13,7 +13,7 @@ from starlette.concurrency import run_in_threadpool
 from spc.service import alert_life, baselines, lot_view, overview, results
 from spc.service.baseline_view import budget_of
 from spc.service.ingest import ingest_bytes
-from spc.web.queries import MaybeNumber, Number
+from spc.web.queries import Number
 from spc.web.visit import LARGEST, LARGEST_UPLOAD, Anyone, Viewer, Visit, admit, bounded
 
 
@@ -168,9 +168,14 @@ def get_baseline(visit: Viewer, name: str, version: Number) -> Response:
 @router.get("/alerts")
 def list_alerts(
     visit: Viewer,
-    process: str | None = None,
-    state: Literal["open", "acknowledged", "closed"] | None = None,
-    up_to: MaybeNumber = None,
+    process: Annotated[str | None, Query(description="Only this process's.")] = None,
+    state: Annotated[
+        Literal["open", "acknowledged", "closed"] | None,
+        Query(description="Only those open, acknowledged or closed."),
+    ] = None,
+    up_to: Annotated[
+        int | None, Query(ge=1, le=LARGEST, description="Only those with this `id` or a lower one.")
+    ] = None,
     limit: Limit = 1000,
 ) -> Response:
     """Alerts, newest first. While there are more, `next` is the `up_to` that gives them."""

@@ -11,11 +11,10 @@ from fastapi.responses import HTMLResponse, StreamingResponse
 from spc.charts.style import figure, to_json
 from spc.errors import InputError
 from spc.service import alert_life, exports, held, lot_view, overview, results, writings
-from spc.service.baseline_view import raw_centre
 from spc.service.ingest import ingest_bytes
 from spc.service.ranges import Chosen, LotRange, choose
 from spc.service.report import process_html
-from spc.web.queries import RANGES, MaybeNumber, Number, Viewed
+from spc.web.queries import RANGES, Downloaded, MaybeNumber, Number, Viewed
 from spc.web.visit import Engineer, Operator, OperatorWithFile, Viewer, Visit
 
 router = APIRouter(prefix="/processes/{name}", include_in_schema=False)
@@ -110,8 +109,9 @@ def upload_lots(visit: OperatorWithFile, name: str) -> Response:
 @router.get("/lots/{number}")
 def lot(visit: Viewer, name: str, number: Number) -> Response:
     view = lot_view.lot_view(visit.site, name, number)
-    extras = {"centre": raw_centre(view["model"]), "lists": writings.plant_lists(visit.site)}
-    return visit.page("lot.html", process=_standing(visit, name), **view, **extras)
+    return visit.page(
+        "lot.html", process=_standing(visit, name), lists=writings.plant_lists(visit.site), **view
+    )
 
 
 @router.post("/lots/{number}/notes")
@@ -147,7 +147,7 @@ def change_plan(visit: Engineer, name: str) -> Response:
 
 
 @router.get("/results.{form}")
-def export(visit: Viewer, name: str, form: Literal["csv", "xlsx"], view: Viewed) -> Response:
+def export(visit: Viewer, name: str, form: Literal["csv", "xlsx"], view: Downloaded) -> Response:
     with choose(visit.site, name, view.lots) as chosen:
         span = chosen.span
     found = results.results(visit.site, name, after=span.first - 1, most=span.last - span.first + 1)
@@ -164,5 +164,5 @@ def export(visit: Viewer, name: str, form: Literal["csv", "xlsx"], view: Viewed)
 
 
 @router.get("/report")
-def report(visit: Viewer, name: str, view: Viewed) -> Response:
+def report(visit: Viewer, name: str, view: Downloaded) -> Response:
     return HTMLResponse(process_html(visit.site, name, view.lots), 200, _attachment(f"{name}-report.html"))

@@ -1,7 +1,7 @@
 """What a page's address can say: a range of lots, and numbers that a database can hold."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Annotated, Any, Literal
 
@@ -80,4 +80,10 @@ def _view(
     return View(range or View.range, _day(since), _day(until), first, to, axis)
 
 
+def _whole_by_default(view: Annotated[View, Depends(_view)], range: str = "") -> View:
+    return replace(view, range=range or "all")
+
+
 Viewed = Annotated[View, Depends(_view)]
+# A download must not stop at the last lots unless it was told to.
+Downloaded = Annotated[View, Depends(_whole_by_default)]
