@@ -25,7 +25,7 @@ def as_lots(items: np.ndarray) -> Lots:
 
 
 def generalized_variance_alarms(covariance: np.ndarray, new: np.ndarray) -> np.ndarray:
-    """The textbook chart of |S|: mean b1·|Σ| and variance b2·|Σ|², with |Σ| taken as the pooled |S| over b1."""
+    """The textbook chart of |S|: mean b1·|Σ| and variance b2·|Σ|², taking |Σ| as the pooled |S|/b1."""
     _, size, p = new.shape
     falling = size - np.arange(1.0, p + 1)
     b1 = np.prod(falling / (size - 1))

@@ -30,9 +30,7 @@ def limits(
     distribution = generalized_t2(p, m, int(n) if n.is_integer() else n)
     limit = float(distribution.isf(alpha))
     if distribution.method == APPROXIMATE:
-        warn(
-            "These degrees of freedom are past the exact methods' validated range, so the limit is approximate."
-        )
+        warn("These degrees of freedom are past the validated range, so the limit is approximate.")
     if as_json:
         emit_json({"limit": limit, "method": distribution.method})
     else:

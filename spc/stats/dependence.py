@@ -69,14 +69,14 @@ class _Regressions:
     def __init__(self, residuals: Floats) -> None:
         lengths = np.linalg.norm(residuals, axis=0)
         self.lengths = np.where(lengths > 0, lengths, 1.0)
-        self._factor = np.linalg.qr(residuals / self.lengths, mode="r")
+        self._factor = np.asarray(np.linalg.qr(residuals / self.lengths, mode="r"))
 
     def all_loose(self) -> bool:
         return bool(np.linalg.svd(self._factor, compute_uv=False)[-1] ** 2 > _CLOSE)
 
     def fit(self, column: int, others: Sequence[int]) -> tuple[Floats, float, Floats]:
         """The slopes, the share left unexplained, and how much that grows without each of the others."""
-        triangle = np.linalg.qr(self._factor[:, [*others, column]], mode="r")
+        triangle = np.asarray(np.linalg.qr(self._factor[:, [*others, column]], mode="r"))
         inverse = np.linalg.inv(triangle[:-1, :-1])
         slopes = inverse @ triangle[:-1, -1]
         return slopes, float(triangle[-1, -1] ** 2), slopes**2 / (inverse**2).sum(axis=1)

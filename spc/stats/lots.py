@@ -43,7 +43,7 @@ class Lots:
         codes, distinct = pd.factorize(keys)
         if len(unnamed := np.flatnonzero(codes < 0)):
             raise InputError(
-                f"The lot is missing for {len(unnamed)} of {len(codes)} items, first for item {unnamed[0] + 1}. "
+                f"The lot is missing for {len(unnamed)} of {len(codes)} items, from item {unnamed[0] + 1}. "
                 "Name every item's lot; in pandas, ffill() repeats a name that is written only once."
             )
         names = distinct.tolist()
