@@ -3,7 +3,17 @@
 import sys
 from importlib import import_module
 
-NAMES = ("scoring", "reading", "ingestion", "serving", "latency", "false_alarms", "detection", "homogeneity")
+NAMES = (
+    "scoring",
+    "reading",
+    "ingestion",
+    "serving",
+    "latency",
+    "false_alarms",
+    "detection",
+    "homogeneity",
+    "exact_limits",
+)
 
 
 def main(chosen: list[str]) -> int:

@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 
 import jinja2
 
-from spc.alerts.wording import counted
 from spc.library.records import Record
+from spc.stats.wording import counted
 
 # These mean that product may be bad, so they lead a digest and have a quiet period of their own.
 URGENT_KINDS = ("breach", "specification")

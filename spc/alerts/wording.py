@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from spc.library.records import CHARTS, Flag, Record, breached_charts, figure_text, p_value_text
+from spc.stats.wording import counted, listed
 
 SILENCE = "silence"
 
@@ -19,14 +20,6 @@ class Alert:
     lot_number: int | None = None
     # Names a lasting fault, which alerts once until it clears.
     condition: str | None = None
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def duration_text(duration: timedelta) -> str:

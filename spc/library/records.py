@@ -157,6 +157,8 @@ def lot_json(record: Record) -> dict[str, Any]:
         "out_of_specification": details.get("specification", []),
         "stuck_gauges": details.get("stuck_gauges", []),
     }
+    if lot["t2_dispersion"] and "t2_dispersion_plain" in record:
+        lot["t2_dispersion"]["plain"] = record["t2_dispersion_plain"]
     if "number" in record:
         lot |= {
             "number": record["number"],

@@ -69,6 +69,7 @@ class StudiedBaseline:
             return []
         scores = score_old_sample(self.model)
         findings = Findings(scores)
+        findings.add(t2_dispersion_plain=scores.dispersion_plain)
         findings.add_diagnoses(self.model, self.model.old, scores, units=self.provenance.units)
         return list(records(findings.columns()))
 

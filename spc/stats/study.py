@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spc.errors import InputError
-from spc.stats.baseline import BaselineModel, fit
+from spc.stats.baseline import DEFAULT_ALPHA, BaselineModel, fit
 from spc.stats.concerns import Concern, find_concerns
 from spc.stats.diagnosis import diagnose
 from spc.stats.homogeneity import l_tests_of
@@ -20,7 +20,7 @@ _CHARTS = {"mean": "T_M²", "dispersion": "T_D²", "total": "T0²", "items": "T_
 
 @dataclass(frozen=True)
 class StudyOptions:
-    alpha: float = 0.0027
+    alpha: float = DEFAULT_ALPHA
     target: Mapping[str, float] | Sequence[float] | None = None
     covariance: Any = None
     log: Sequence[str] = ()

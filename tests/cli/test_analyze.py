@@ -41,6 +41,9 @@ def test_public_sets_match_r_with_and_without_a_database(spc, public, name, tole
             np.testing.assert_allclose(
                 [lot["t2_mean"]["limit"] for lot in found], limits[limit], rtol=tolerance
             )
+        if parts := first.get("decomposition"):
+            plain = [lot["t2_dispersion"]["plain"] for lot in baseline["lots"]]
+            np.testing.assert_allclose(plain, parts["td2"], rtol=tolerance)
         if parts := second.get("decomposition"):
             np.testing.assert_allclose(
                 [lot["t2_total"]["value"] for lot in lots], parts["t02"], rtol=tolerance
