@@ -60,7 +60,11 @@ class BlockReader:
 
     def read(self, block: bytes) -> list[Column] | None:
         """The block's columns, or None unless each line is a full row with a number wherever one is due."""
-        if block.count(self.delimiter.encode(), 0, block.find(b"\n")) >= 2 * len(self.sizes):
+        octets = np.frombuffer(block, np.uint8)
+        count, width = int(np.count_nonzero(octets == ord("\n"))), len(self.sizes)
+        # Rows that are much too short or too long would cost memory before they were found out.
+        too_short = count * width > len(block) or count * sum(self.sizes) > 16 * len(block)
+        if too_short or block.count(self.delimiter.encode(), 0, block.find(b"\n")) >= 2 * width:
             return None
         try:
             frame = pd.read_csv(
@@ -77,11 +81,10 @@ class BlockReader:
             )
         except (ValueError, TypeError):
             return None
-        count, width = frame.shape
-        if width != len(self.sizes) or (b'"' in block and block.count(b"\n") != count):
+        if frame.shape != (count, width):
             return None
         # pandas pads a short row, which only a number in the last column would give away.
-        if self.sizes[-1] and block.count(self.delimiter.encode()) != count * (width - 1):
+        if self.sizes[-1] and np.count_nonzero(octets == ord(self.delimiter)) != count * (width - 1):
             return None
         columns = []
         for i, size in enumerate(self.sizes):

@@ -116,6 +116,11 @@ class Column:
     def text(self, index: int) -> str:
         return tidy(self.cell(index))
 
+    def sample(self, count: int) -> "Column":
+        """The first so many cells that are not empty."""
+        filled = np.flatnonzero(self.filled[:count])
+        return self.take(filled if len(filled) == count else np.flatnonzero(self.filled)[:count])
+
     def take(self, indices: Indices) -> "Column":
         """The cells at these positions; -1 gives an empty one."""
         codes = np.where(indices < 0, 0, self.codes[indices])
@@ -132,19 +137,13 @@ class Column:
         """For each distinct text, its number with a decimal point and with a decimal comma."""
         return np.fromiter(map(readings, self.texts), np.dtype((float, 2)), len(self.texts))
 
-    def values(self, of_texts: Floats) -> Floats:
-        """Each cell's number, given those of the distinct texts."""
-        written = np.flatnonzero(self.codes > 0)
-        values = self.numbers.copy()
-        values[written] = of_texts[self.codes[written]]
-        return values
-
     @cached_property
     def rough(self) -> Floats:
         """Each cell's number before the decimal mark is settled: enough to tell what a column is."""
         as_point, as_comma = self.readings.T
         # Of two readings, the smaller takes the mark as decimal.
-        return self.values(np.where(np.isnan(as_point) | (abs(as_comma) < abs(as_point)), as_comma, as_point))
+        of_texts = np.where(np.isnan(as_point) | (abs(as_comma) < abs(as_point)), as_comma, as_point)
+        return np.where(self.codes > 0, of_texts[self.codes], self.numbers)
 
     @cached_property
     def names(self) -> tuple[Indices, Texts]:

@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from spc.readers import limits
-from spc.readers.cells import Column
+from spc.readers.cells import Column, Indices
 from spc.readers.table import Table, too_many_cells
 
 _CUT_SHORT = "the file ends in the middle of this row; it may be cut short or still being written"
@@ -14,7 +14,7 @@ _DECIMALS = re.compile(r"[-+]?\d*(?:[.,](\d*))?")
 _NEIGHBOURS = 20
 
 
-def mark_damaged_rows(table: Table, lot: Column | None) -> None:
+def mark_damaged_rows(table: Table, lot: Column | None, characteristic: Column | None) -> None:
     if table.widths is None or table.format != "csv":
         return
     widths, width = table.widths, len(table.columns)
@@ -31,7 +31,7 @@ def mark_damaged_rows(table: Table, lot: Column | None) -> None:
             table.faults[int(table.rows[at])] = f"the row has only {widths[at]} of the header's {width} cells"
         for at in spilled.tolist():
             table.faults[int(table.rows[at])] = too_many_cells(int(widths[at]), width)
-    if table.open_ended and _is_cut(table, widths, lot):
+    if table.open_ended and _is_cut(table, widths, lot, characteristic):
         table.faults[int(table.rows[-1])] = _CUT_SHORT
 
 
@@ -39,16 +39,25 @@ def _has_numbers(column: Column) -> bool:
     return 2 * int(np.count_nonzero(~np.isnan(column.rough))) > len(column)
 
 
-def _is_cut(table: Table, widths: np.ndarray, lot: Column | None) -> bool:
+def _is_cut(table: Table, widths: Indices, lot: Column | None, characteristic: Column | None) -> bool:
     """Many whole files lack the last line end too, so it takes more than that."""
     if widths[-1] < min(len(table.columns), widths[:-1].min(initial=len(table.columns))):
         return True
     if widths[-1] != len(table.columns) or len(table) < 2:
         return False
     column = table.columns[-1]
-    *before, last = (column.text(at) for at in range(max(0, len(table) - _NEIGHBOURS), len(table)))
+    alike = np.arange(len(table))
+    if characteristic is not None:
+        alike = np.flatnonzero(characteristic.codes == characteristic.codes[-1])
+    *before, last = (column.text(at) for at in alike[-_NEIGHBOURS:])
     if column is lot:
-        return bool(last) and len(last) < min(map(len, before)) and len(set(map(len, before))) == 1
+        return (
+            len(set(map(len, before))) == 1
+            and 0 < len(last) < len(before[-1])
+            and before[-1].startswith(last)
+        )
+    if column is characteristic:
+        return not before and any(name.startswith(last) and name != last for name in column.distinct())
     return _is_cut_number(last, before)
 
 

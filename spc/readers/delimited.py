@@ -8,8 +8,9 @@ import csv
 import io
 import os
 import re
+from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice, pairwise
 
@@ -18,8 +19,9 @@ import numpy as np
 from spc.errors import InputError
 from spc.readers import limits
 from spc.readers.blocks import BlockReader
+from spc.readers.cells import Column
 from spc.readers.encoding import Text
-from spc.readers.header import HEAD_ROWS, Head
+from spc.readers.header import Head
 from spc.readers.numerals import is_number
 from spc.readers.options import ReadOptions
 from spc.readers.table import Row, Table, TableBuilder
@@ -33,6 +35,7 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _SEP_LINE = re.compile(rb'"?sep=([^\n"])"?[ ,;\t]*\n', re.IGNORECASE)
 _LONGEST_LINE = 2**22
 _SAMPLE_BYTES = 2**18
+_SAMPLE_ROWS = 120
 _TAIL_BYTES = 2**11
 _THREADS = min(4, os.cpu_count() or 1)
 
@@ -99,6 +102,9 @@ def read_delimited(text: Text, options: ReadOptions) -> Table:
         delimiter = (
             _checked(declared[1].decode(errors="replace")) if declared else _sniffed(data[:_SAMPLE_BYTES])
         )
+    # Counting lines takes time, so it is done beforehand only where the first of them are very short.
+    if data.count(b"\n", 0, _SAMPLE_BYTES) * len(data) > _SAMPLE_BYTES * limits.MAX_ROWS // 2:
+        limits.check(data.count(b"\n"), limits.MAX_ROWS, "rows")
     cursor = _Cursor(data, delimiter, start)
     head = Head(cursor.rows(len(data)), options)
     builder = head.builder("csv")
@@ -114,22 +120,31 @@ def read_delimited(text: Text, options: ReadOptions) -> Table:
 
 def _read_body(cursor: _Cursor, builder: TableBuilder, blocks: BlockReader | None) -> None:
     data = cursor.data
-    if blocks is not None:
-        spans = list(pairwise(_line_ends(data, cursor.position, len(data) - _TAIL_BYTES)))
-        pool = ThreadPoolExecutor(_THREADS)
-        try:
-            results = pool.map(lambda span: blocks.read(data[span[0] : span[1]]), spans)
-            for (start, end), columns in zip(spans, results, strict=True):
-                # A quoted line break may have carried the cursor past this block's start.
-                if columns is None or cursor.position != start:
-                    builder.add_rows(cursor.rows(end))
-                    continue
-                count = len(columns[0])
-                builder.add_block(np.arange(cursor.line + 1, cursor.line + 1 + count), columns)
-                cursor.position, cursor.line = end, cursor.line + count
-        finally:
-            pool.shutdown(cancel_futures=True)
+    for (start, end), columns in _read_ahead(data, cursor.position, blocks) if blocks else ():
+        # A quoted line break may have carried the cursor past this block's start.
+        if columns is None or cursor.position != start:
+            builder.add_rows(cursor.rows(end))
+            continue
+        count = len(columns[0])
+        builder.add_block(np.arange(cursor.line + 1, cursor.line + 1 + count), columns)
+        cursor.position, cursor.line = end, cursor.line + count
     builder.add_rows(cursor.rows(len(data)))
+
+
+def _read_ahead(
+    data: bytes, start: int, blocks: BlockReader
+) -> Iterator[tuple[tuple[int, int], list[Column] | None]]:
+    """Each block's span and columns, in order, with only a few in hand at a time."""
+    waiting: deque[tuple[tuple[int, int], Future[list[Column] | None]]] = deque()
+    spans = pairwise(_line_ends(data, start, len(data) - _TAIL_BYTES))
+    with ThreadPoolExecutor(_THREADS) as pool:
+        while True:
+            for span in islice(spans, 2 * _THREADS - len(waiting)):
+                waiting.append((span, pool.submit(blocks.read, data[span[0] : span[1]])))
+            if not waiting:
+                return
+            span, future = waiting.popleft()
+            yield span, future.result()
 
 
 def _line_ends(data: bytes, start: int, stop: int) -> Iterator[int]:
@@ -161,14 +176,18 @@ def _sniffed(sample: bytes) -> str:
 
 
 def _merit(text: str, delimiter: str) -> tuple[int, int]:
+    """How many numbers there are; and where there are none, how many columns."""
     rows: list[list[str]] = []
     with suppress(csv.Error):
-        for row in islice(
-            csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), HEAD_ROWS
-        ):
-            rows.append([cell.strip() for cell in row if cell.strip()])
-    numbers = [sum(map(is_number, row)) for row in rows]
-    widest = max((len(row) for row, count in zip(rows, numbers, strict=True) if count < len(row)), default=1)
-    # A column of row numbers may have no name.
-    room = widest + (widest > 1)
-    return sum(count for row, count in zip(rows, numbers, strict=True) if len(row) <= room), widest
+        rows += islice(
+            csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), _SAMPLE_ROWS
+        )
+    named, widest = 0, 1
+    for row in rows:
+        cells = [cell.strip() for cell in row if cell.strip()]
+        numbers = sum(map(is_number, cells))
+        if len(cells) <= widest:
+            named += numbers
+        if not 0 < numbers == len(cells):
+            widest = max(widest, len(row))
+    return named, 0 if named else widest

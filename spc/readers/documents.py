@@ -22,6 +22,7 @@ _PREAMBLE = rb"\s*+(?:(?://|```)[^\n]*+\s*+)*+"
 _START = re.compile(_PREAMBLE + rb'(?=\{\s*(?:["}]|$)|\[\s*(?:[\[\]{]|$))')
 _STRING = re.compile(rb'"(?:[^"\\\n]++|\\.)*+"?')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_HEADERS = ("columns", "variables", "header", "headers", "fields", "names")
 _HOLDERS = ("items", "lots", "measurements", "records", "rows", "data", "results", "values", "samples")
 
 
@@ -166,6 +167,7 @@ def _flattened(node: Fields) -> tuple[Fields, Fields]:
     """An object's single values and its collections, with those of the objects inside it."""
     fields: Fields = {}
     lists: Fields = {}
+    objects = sum(isinstance(value, dict) for value in node.values())
     if _is_indexed(node) and all(isinstance(value, dict) for value in node.values()):
         return {}, {"items": list(node.values())}
     for name, value in node.items():
@@ -182,7 +184,7 @@ def _flattened(node: Fields) -> tuple[Fields, Fields]:
             lists |= {key: inner for key, inner in value.items() if isinstance(inner, list)}
         elif name != "schema":
             # The inner names stand alone only where the outer one says nothing, or there is no other.
-            alone = name.lower() in _HOLDERS or sum(isinstance(v, dict) for v in node.values()) == 1
+            alone = name.lower() in _HOLDERS or objects == 1
             for found, inner in zip((fields, lists), _flattened(value), strict=True):
                 for key, entry in inner.items():
                     plain = (
@@ -198,20 +200,13 @@ def _is_indexed(node: Fields) -> bool:
 
 def _entries(lists: Fields) -> tuple[str, Any]:
     """The items in an object's collections, and the name that they were under."""
-    names = lists.get("columns")
-    for holder in _HOLDERS if _is_row(names) else ():
-        if (rows := lists.get(holder)) and isinstance(rows, list) and all(_is_row(row) for row in rows):
-            if any(len(row) != len(lists["columns"]) for row in rows):
-                raise InputError(
-                    f"a row in {quoted(holder)} is not as long as 'columns'. Give null for a gap."
-                )
-            return holder, [_object(list(zip(map(str, lists["columns"]), row, strict=True))) for row in rows]
     nested = [name for name, value in lists.items() if not _is_row(value)]
     nested = [name for name in nested if name.lower() in _HOLDERS] or nested
     if len(nested) > 1:
         raise InputError(f"the lists {listed(nested)} could each hold the items. Send only one of them.")
     if nested:
-        return nested[0], lists[nested[0]]
+        names = next((lists[name] for name in _HEADERS if _is_row(lists.get(name))), None)
+        return nested[0], _named(lists[nested[0]], names)
     columns = {name: cells for name, cells in lists.items() if cells}
     lengths = {len(cells) for cells in columns.values() if any(isinstance(cell, float) for cell in cells)}
     if len(lengths) > 1:
@@ -228,6 +223,21 @@ def _entries(lists: Fields) -> tuple[str, Any]:
         )
     columns = {name: cells for name, cells in columns.items() if len(cells) == length}
     return "", [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
+
+
+def _named(entries: Any, names: list[Any] | None) -> Any:
+    """Rows of bare values as records, under the names given beside them or in the first row."""
+    if not isinstance(entries, list) or not all(_is_row(row) for row in entries):
+        return entries
+    if names is None:
+        if not all(isinstance(cell, str) for cell in entries[0]):
+            return entries
+        names, *entries = entries
+    if any(len(row) != len(names) for row in entries):
+        raise InputError(
+            f"a row does not have a value for each of {listed(map(str, names))}. Give null for a gap."
+        )
+    return [_object(list(zip(map(str, names), row, strict=True))) for row in entries]
 
 
 class _Columns:

@@ -10,9 +10,8 @@ from spc.readers import limits, words
 from spc.readers.cells import Column, Flags, Indices, Texts, last_marked, tidy
 from spc.readers.options import ReadOptions
 from spc.readers.table import Table
+from spc.readers.variables import has_fractions
 from spc.readers.wording import listed, quoted, setting
-
-_SAMPLE = 1000
 
 
 @dataclass(frozen=True)
@@ -85,10 +84,7 @@ def _candidates(table: Table, options: ReadOptions, remembered: ReadOptions, is_
 
 
 def _is_electric_charge(column: Column) -> bool:
-    if words.bare(column.name) != "charge":
-        return False
-    sample = column.take(np.flatnonzero(column.filled)[:_SAMPLE])
-    return bool((np.nan_to_num(sample.rough, posinf=0, neginf=0) % 1).any()) and not _comes_in_runs(sample)
+    return words.bare(column.name) == "charge" and has_fractions(column) and not _comes_in_runs(column)
 
 
 def _comes_in_runs(column: Column) -> bool:

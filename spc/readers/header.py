@@ -13,7 +13,8 @@ from spc.readers.options import ReadOptions
 from spc.readers.table import Row, Table, TableBuilder, check_row, column_name
 from spc.readers.wording import setting
 
-HEAD_ROWS = 200
+_HEAD_ROWS = 200
+_MOST_ROWS_ABOVE = 2000
 
 
 class Head:
@@ -25,8 +26,8 @@ class Head:
             limits.check(len(row[1]), limits.MAX_COLUMNS, "columns")
             check_row(row)
             head.append(row)
-            limits.check(len(head), limits.MAX_LEFT_OUT, "rows above the header")
-            if len(head) >= HEAD_ROWS and row[0] > (options.header_row or 0):
+            limits.check(len(head), _MOST_ROWS_ABOVE, "rows above the header")
+            if len(head) >= _HEAD_ROWS and row[0] > (options.header_row or 0):
                 break
         if not head:
             raise InputError("it is empty. Export it again.")
@@ -82,7 +83,7 @@ def _best(head: list[Row], variables: Sequence[str]) -> int:
         return (
             # In a long layout, every row of data holds one variable's name.
             found if found > 1 or not numeric[at].any() else 0,
-            len({name for i, name in names.items() if of_numbers[i]}),
+            sum(bool(of_numbers[i]) for i in names),
             len(cells) > 1 and any(words.role(name) == "lot" for name in names.values()),
             len(set(names.values())),
         )
@@ -91,6 +92,18 @@ def _best(head: list[Row], variables: Sequence[str]) -> int:
     merits = {at: merit(at) for at in range(len(head)) if wanted or numeric[at].sum() < len(head[at][1])}
     best = max(merits, key=merits.__getitem__, default=None)
     if best is not None:
+        # Details of the export may be a small table of their own, with a blank row after it.
+        for at in range(best + 1, len(head)):
+            if numeric[at, of_numbers].all():
+                break
+            after_gap = head[at][0] > head[at - 1][0] + 1
+            if (
+                after_gap
+                and at in merits
+                and merits[at][:3] == merits[best][:3]
+                and not _is_units(head[at][1])
+            ):
+                best = at
         found, named, has_lot, _ = merits[best]
         among_data = best > 0 and _is_data(head[best - 1][1], numeric[best - 1], of_numbers)
         if found or has_lot or not of_numbers.any() or (2 * named >= of_numbers.sum() and not among_data):
@@ -105,6 +118,10 @@ def _is_name(cell: Cell) -> bool:
     # Of what stands for a missing reading, these can't as well be names, as 'Na', 'error' and '#' can.
     text = tidy(cell)
     return text.upper() not in ("", "-", "ERR", "N/A", "NAN", "NULL", "#N/A") and text != "NA"
+
+
+def _is_units(cells: list[Cell]) -> bool:
+    return all(words.is_unit(tidy(cell)) for cell in cells if cell != "")
 
 
 def _is_data(cells: list[Cell], numeric: np.ndarray, of_numbers: np.ndarray) -> bool:

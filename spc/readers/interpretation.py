@@ -6,7 +6,7 @@ import numpy as np
 
 from spc.errors import InputError
 from spc.readers import limits, words
-from spc.readers.cells import Column, Floats, Texts, tidy
+from spc.readers.cells import Column, Floats, Texts
 from spc.readers.damage import mark_damaged_rows
 from spc.readers.decimals import settle_decimal
 from spc.readers.grouping import Grouping, choose_grouping, fill_down, name_lots, select_product, shortened
@@ -27,6 +27,8 @@ from spc.readers.variables import (
 )
 from spc.readers.wording import quoted, setting
 
+_SLAB = 8192
+
 
 def interpret(
     table: Table, source: str, options: ReadOptions, remembered: ReadOptions, zone: str
@@ -45,15 +47,13 @@ def interpret(
         raise InputError(
             f"column {quoted(both[0].name)} {taken[both[0]]}. Take it out of {setting('variables')}."
         )
-    times = read_times(table, [*taken, *columns], options, remembered, zone)
+    times = read_times(table, taken, columns, options, remembered, zone)
     taken = dict.fromkeys(times.columns, "holds the times") | taken
     columns = columns or found_variables(table, taken)
     names = options.variables or tuple(column.name for column in columns)
 
     of_texts, decimal = settle_decimal(table, columns, options, remembered)
-    values = np.stack(
-        [column.values(numbers) for column, numbers in zip(columns, of_texts, strict=True)], axis=1
-    )
+    values = _matrix(columns, of_texts)
     lots, faults = name_lots(table, grouping, source)
     left_out = _left_out(table, dict(zip(names, columns, strict=True)), values, lots, faults, decimal)
     kept = np.delete(np.arange(len(table)), list(left_out)) if left_out else slice(None)
@@ -103,12 +103,15 @@ def _arrange(
     if table.format == "qdas":
         return grouping, Tolerances(), ReadOptions()
 
-    def lot() -> Column | None:
-        return table.find(grouping.column) if grouping.column else None
+    def lot_and_characteristic() -> tuple[Column | None, Column | None]:
+        lot = table.find(grouping.column) if grouping.column else None
+        return lot, table.find(long.characteristic) if long else None
 
-    # A query's rows and a long table's are all data, whatever words they hold.
-    tolerances = Tolerances() if long or table.format == "sql" else set_remarks_aside(table, lot())
-    mark_damaged_rows(table, lot())
+    # A query's rows are all data, whatever words they hold.
+    tolerances = (
+        Tolerances() if table.format == "sql" else set_remarks_aside(table, *lot_and_characteristic())
+    )
+    mark_damaged_rows(table, *lot_and_characteristic())
     if grouping.column:
         fill_down(table, grouping.column)
     layout = select_product(table, options, remembered)
@@ -119,6 +122,18 @@ def _arrange(
         )
         layout = pivoted.over(layout)
     return grouping, tolerances, layout
+
+
+def _matrix(columns: Sequence[Column], of_texts: Sequence[Floats]) -> Floats:
+    values = np.empty((len(columns[0]), len(columns)))
+    # Columns are turned into rows a slab at a time, which stays in the processor's cache.
+    for start in range(0, len(values), _SLAB):
+        for place, column in enumerate(columns):
+            values[start : start + _SLAB, place] = column.numbers[start : start + _SLAB]
+    for place, (column, numbers) in enumerate(zip(columns, of_texts, strict=True)):
+        written = np.flatnonzero(column.codes > 0)
+        values[written, place] = numbers[column.codes[written]]
+    return values
 
 
 def _left_out(
@@ -193,8 +208,8 @@ def _specifications(
     table: Table, tolerances: Tolerances, variables: dict[str, Column], values: Floats, decimal: str | None
 ) -> dict[str, Specification]:
     found = {}
-    labels: Sequence[str] = [tolerances.labels.get(side, "") for side in ("lower", "upper")]
-    are_limits = any(word in tidy(label).lower() for label in labels for word in ("sl", "limit", "spec"))
+    labels = [tolerances.labels.get(side, "") for side in ("lower", "upper")]
+    are_limits = any(word in label.lower() for label in labels for word in ("sl", "limit", "spec"))
     for place, (name, column) in enumerate(variables.items()):
         given = {
             kind: number_in(cells.get(column.name, ""), decimal) for kind, cells in tolerances.rows.items()

@@ -12,6 +12,7 @@ from spc.readers.cells import Column, Indices
 from spc.readers.options import ReadOptions
 from spc.readers.remarks import Tolerances
 from spc.readers.table import Table, column_name
+from spc.readers.variables import has_fractions
 from spc.readers.wording import listed, quoted, setting
 
 _CHARACTERISTIC = re.compile(
@@ -73,7 +74,7 @@ def _names_characteristics(column: Column, options: ReadOptions) -> bool:
         return False
     if _CHARACTERISTIC.fullmatch(word):
         # A measured column may be called 'dimension' too.
-        return not (np.nan_to_num(column.rough, posinf=0, neginf=0) % 1).any() or _recurs(column)
+        return not has_fractions(column) or _recurs(column)
     if options.variables and len(column.texts) <= limits.MAX_COLUMNS:
         return {words.key(name) for name in options.variables} <= {words.key(text) for text in column.texts}
     return bool(_PERHAPS_CHARACTERISTIC.fullmatch(word)) and len(column.texts) > 2 and _recurs(column)
@@ -86,7 +87,7 @@ def _recurs(column: Column) -> bool:
 def pivot(
     table: Table, layout: LongLayout, lot: str | None, options: ReadOptions, remembered: ReadOptions
 ) -> tuple[Tolerances, str | None]:
-    """Make the table wide. Gives the tolerances that its columns held, and the column that names the items."""
+    """Make the table wide. Gives the tolerances in its columns, and the item column if one was named."""
     named = table.require(layout.characteristic, "characteristic_column")
     value = table.require(layout.value, "value_column")
     kinds, names = _characteristics(table, named, options)
@@ -208,7 +209,7 @@ def _item_keys(
 def _unmatched(
     groups: Indices, kinds: Indices, names: list[str], keys: list[Column]
 ) -> list[tuple[int, str]]:
-    """Rows whose group has more of one characteristic than of another, so that their order proves nothing."""
+    """Rows whose group has more of one characteristic than another, so that their order proves nothing."""
     counts = pd.Series(kinds).groupby([groups, kinds]).size().groupby(level=0).agg(["min", "max", "size"])
     uneven = counts.index[
         (counts["max"] > 1) & ((counts["min"] < counts["max"]) | (counts["size"] < len(names)))
@@ -217,7 +218,7 @@ def _unmatched(
     reason = (
         "the item has a characteristic twice"
         if keys
-        else f"the characteristics have unequal numbers of values, and no {setting('item_column')} matches them"
+        else f"a value is missing or doubled in this lot, and no {setting('item_column')} shows whose"
     )
     suspects = np.flatnonzero(np.isin(groups, uneven))
     found: list[tuple[int, str]] = []

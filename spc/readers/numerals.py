@@ -17,6 +17,8 @@ def readings(text: str) -> tuple[float, float]:
         text = text.translate(_TYPOGRAPHY)
     if text.endswith("-"):
         text = "-" + text[:-1]
+    elif text.endswith(")") and text.startswith("("):
+        text = "-" + text[1:-1]
     as_point = as_comma = nan
     if plain := _PLAIN.fullmatch(text):
         mark = plain[1] or plain[2]

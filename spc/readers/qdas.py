@@ -157,6 +157,7 @@ def _described(items: list[dict[str, Fields]], table: Table, taken: set[str]) ->
     """Columns for the lot, time and labels, which the file gives with each value."""
     cells: dict[int, list[str]] = {key: [] for key in _COLUMNS}
     carried: set[str] = set()
+    mixed: set[str] = set()
     for row, item in zip(table.rows.tolist(), items, strict=True):
         keyless = any(syntax.KEYLESS in value for value in item.values())
         for key, column in cells.items():
@@ -167,6 +168,7 @@ def _described(items: list[dict[str, Fields]], table: Table, taken: set[str]) ->
                 text = lots[0] if lots else ""
                 if len(lots) > 1:
                     table.faults[row] = f"its values name different lots: {listed(lots)}"
+                    mixed.update(lots)
             carries = key == syntax.LOT or (keyless and key not in (syntax.SERIAL, syntax.SUBGROUP))
             if not given and carries and column and column[-1]:
                 text = column[-1]
@@ -174,6 +176,11 @@ def _described(items: list[dict[str, Fields]], table: Table, taken: set[str]) ->
             column.append("" if key in _CATALOGUED and text == "0" else text)
         if any(syntax.CUT_SHORT in value for value in item.values()):
             table.faults[row] = "the file ends in the middle of this item; it may be cut short"
+    if not all(syntax.VALUE in value for value in items[-1].values()):
+        # A value is missing somewhere, and those after it have moved up a place.
+        for row, lot in zip(table.rows.tolist(), cells[syntax.LOT], strict=True):
+            if lot in mixed:
+                table.faults.setdefault(row, "the characteristics' values are out of step in this lot")
     if carried:
         table.notes.append(
             f"Where an item omits its {' or '.join(sorted(carried))}, the previous item's was taken."

@@ -10,7 +10,7 @@ import numpy as np
 
 from spc.errors import InputError
 from spc.readers import limits, words
-from spc.readers.cells import Cell, Column, tidy
+from spc.readers.cells import Cell, Column, Flags, tidy
 from spc.readers.numerals import is_number
 from spc.readers.table import Table
 from spc.readers.words import RowKind
@@ -18,7 +18,6 @@ from spc.readers.words import RowKind
 _COMMENT = re.compile(r"#\s.*|//.*|```.*|[-=_*]{4,}|\(\d+ rows?.*\)")
 _FOOT_ROWS = 50
 _MOST_LABELS = 20_000
-_DIGITS = frozenset("0123456789")
 _REASONS = {"nominal": "nominal values", "summary": "a summary of other rows"}
 
 
@@ -39,11 +38,11 @@ class _Mark:
     certain: bool
 
 
-def set_remarks_aside(table: Table, lot: Column | None) -> Tolerances:
+def set_remarks_aside(table: Table, lot: Column | None, characteristic: Column | None = None) -> Tolerances:
     """Take every row that is no item out of the table, saying why in `other_rows`."""
     tolerances = Tolerances()
     reasons = dict.fromkeys(_comments(table), "a comment")
-    marks = {mark.at: mark for mark in _marks(table, lot)}
+    marks = {mark.at: mark for mark in _marks(table, lot, characteristic)}
     top = 0
     while top < len(table) and (top in marks or top in reasons or _take_units(table, top, lot)):
         if top not in marks:
@@ -79,7 +78,9 @@ def _written(table: Table, at: int) -> dict[Column, Cell]:
 
 def _worded(column: Column) -> list[int]:
     """The distinct texts that could be a row's label. None ends in a digit, as most lots do."""
-    return [code for code, text in enumerate(column.texts.tolist()) if text[-1:] not in _DIGITS and text]
+    joined = np.frombuffer(("\0".join(column.texts.tolist()) + "\0").encode(), np.uint8)
+    last = joined[np.flatnonzero(joined == 0) - 1]
+    return np.flatnonzero((last != 0) & ((last < ord("0")) | (last > ord("9")))).tolist()
 
 
 def _comments(table: Table) -> list[int]:
@@ -90,10 +91,10 @@ def _comments(table: Table) -> list[int]:
     return [int(at) for at in short if _COMMENT.fullmatch(first.text(at))]
 
 
-def _marks(table: Table, lot: Column | None) -> Iterator[_Mark]:
-    """Rows whose only text, the lot apart, is a word such as 'Nominal' or 'Mean'."""
+def _marks(table: Table, lot: Column | None, characteristic: Column | None) -> Iterator[_Mark]:
+    """Rows that may be labelled by a word such as 'Nominal' or 'Mean'."""
     for column in table.columns:
-        codes = _worded(column)
+        codes = [] if column is characteristic else _worded(column)
         if len(codes) > _MOST_LABELS:
             edges = np.concatenate([column.codes[:_FOOT_ROWS], column.codes[-_FOOT_ROWS:]])
             codes = np.unique(edges).tolist()
@@ -104,11 +105,8 @@ def _marks(table: Table, lot: Column | None) -> Iterator[_Mark]:
         # A word that is repeated down the column names a lot, a status or a person.
         repeated = column.codes[1:][marked[1:] & (column.codes[1:] == column.codes[:-1])]
         marked &= ~np.isin(column.codes, repeated)
-        for other in table.with_role("time", "item"):
-            if other is not column:
-                marked &= ~other.filled
-        if lot is not None and lot is not column and not _numbers_items(column):
-            marked &= ~lot.filled
+        if column is not lot:
+            marked &= ~_is_identified(table, column, lot)
         limits.check(int(marked.sum()), limits.MAX_LEFT_OUT, "rows that are no items")
         for at in np.flatnonzero(marked).tolist():
             others = [cell for other, cell in _written(table, at).items() if other not in (column, lot)]
@@ -117,6 +115,24 @@ def _marks(table: Table, lot: Column | None) -> Iterator[_Mark]:
             kind, certain = kinds[column.codes[at]]
             if certain or all(words.is_missing(text) for text in texts):
                 yield _Mark(at, column, label, kind, certain)
+
+
+def _is_identified(table: Table, column: Column, lot: Column | None) -> Flags:
+    """Rows that have a lot, a date or an item's number, and so are items whatever this column says."""
+    identified = np.zeros(len(table), bool)
+    if lot is not None and not _numbers_items(column):
+        identified |= lot.filled
+    for other in table.with_role("time", "item"):
+        if other is column:
+            continue
+        if words.role(other.name) == "time":
+            # A number here may be a measured time, which has its nominal and its mean.
+            identified |= np.array([bool(re.search(r"\d[-./:]\d+[-./:]\d", text)) for text in other.texts])[
+                other.codes
+            ]
+        elif column is not table.columns[0]:
+            identified |= other.filled
+    return identified
 
 
 def _numbers_items(column: Column) -> bool:
@@ -129,6 +145,7 @@ def _believed(
 ) -> Iterator[_Mark]:
     """Of the marked rows, those whose place and company bear the label out."""
     uses = Counter((mark.column, mark.label) for mark in marks.values())
+    recurring = {column for (column, _), count in uses.items() if count > 1}
     for _, numbered in groupby(enumerate(sorted(marks)), key=lambda pair: pair[1] - pair[0]):
         run = [marks[at] for _, at in numbered]
         at_edge = run[0].at < top or run[-1].at >= foot
@@ -144,9 +161,8 @@ def _believed(
                     at_edge and len(company) > 1 and mark is not _named_twice(company)
                 )
             else:
-                believed = (
-                    at_edge and once and (mark.certain or len(company) > 1 or column is table.columns[0])
-                )
+                is_plain = mark.certain or len(company) > 1 or column is table.columns[0]
+                believed = at_edge and is_plain and column not in recurring
             if believed:
                 yield mark
 
@@ -161,18 +177,21 @@ def _take_units(table: Table, at: int, lot: Column | None) -> bool:
     if not cells or any(is_number(cell) for cell in cells.values()):
         return False
     texts = {column: tidy(cell) for column, cell in cells.items()}
-    labelled = any(words.role(text) == "unit" for text in texts.values())
-    known = [text for text in texts.values() if words.is_unit(text) or text[0:1] + text[-1:] in ("[]", "()")]
-    ruled = all(set(text) <= set("-=–—") for text in texts.values())
-    no_lot = lot is not None and lot not in cells
-    if no_lot:
-        fits = bool(known) or ruled or not any(words.is_missing(text) for text in texts.values())
+    is_dash = {column: set(text) <= set("-=–—") for column, text in texts.items()}
+    stated = [text for column, text in texts.items() if column is not lot and not is_dash[column]]
+    known = [text for text in stated if words.is_unit(text) or text[0] + text[-1] in ("[]", "()")]
+    if any(words.role(text) == "unit" for text in texts.values()):
+        fits = True
+    elif any(words.is_missing(text) and text != "nA" for text in stated):
+        fits = False
+    elif lot is not None and is_dash.get(lot, True):
+        fits = True
     else:
-        fits = 2 * len(known) >= len(texts) or (ruled and (lot is not None or len(min(texts.values())) > 3))
-    if labelled or fits:
-        units = {column.name: text.strip("[]() ")[:20] for column, text in texts.items()}
-        table.units.update({name: unit for name, unit in units.items() if unit.strip("-=–—")})
-    return labelled or fits
+        is_ruled = all(is_dash.values()) and all(len(text) > 3 for text in texts.values())
+        fits = is_ruled or 0 < len(stated) <= 2 * len(known)
+    if fits:
+        table.units |= {c.name: text.strip("[]() ")[:20] for c, text in texts.items() if not is_dash[c]}
+    return fits
 
 
 def _is_footnote(table: Table, at: int, lot: Column | None) -> bool:

@@ -35,9 +35,20 @@ class Times:
 
 
 def read_times(
-    table: Table, taken: Collection[Column], options: ReadOptions, remembered: ReadOptions, zone: str
+    table: Table,
+    taken: Collection[Column],
+    variables: Collection[Column],
+    options: ReadOptions,
+    remembered: ReadOptions,
+    zone: str,
 ) -> Times:
-    columns = _time_columns(table, taken, options, remembered)
+    # The lot may be a date, but only its name can say so.
+    free = [
+        c
+        for c in table.columns
+        if c.origin != "measured" and c not in variables and (c not in taken or _is_named(c))
+    ]
+    columns = _time_columns(table, free, options, remembered)
     if not columns:
         return Times()
     wall, offsets, order = _stamps(table, columns[0], options, remembered)
@@ -56,14 +67,15 @@ def read_times(
 
 
 def _time_columns(
-    table: Table, taken: Collection[Column], options: ReadOptions, remembered: ReadOptions
+    table: Table, free: list[Column], options: ReadOptions, remembered: ReadOptions
 ) -> tuple[Column, ...]:
     """The column of dates, and the column of times of day if that is another."""
     if options.time_column and table.format != "qdas":
         chosen: Column | None = table.require(options.time_column, "time_column")
     else:
         chosen = table.find(remembered.time_column) if remembered.time_column else None
-    free = [c for c in table.columns if c.origin != "measured" and (c not in taken or _is_named(c))]
+    if options.time_column and chosen is not None and chosen not in free:
+        free.append(chosen)
     free.sort(key=lambda column: (column is not chosen, not _is_named(column)))
     kinds = {column: _kind(column, column is chosen or _is_named(column)) for column in free}
     if chosen is not None and options.time_column and not kinds.get(chosen) and chosen.filled.any():
@@ -95,7 +107,7 @@ def _is_named(column: Column) -> bool:
 
 def _kind(column: Column, named: bool) -> Kind | None:
     """What most of a column's first cells are. Numbers are times only under a name that says so."""
-    sample = column.take(np.flatnonzero(column.filled[:100_000])[:_SAMPLE])
+    sample = column.sample(_SAMPLE)
     if not len(sample):
         return None
     numbers = sample.rough[~np.isnan(sample.rough)]

@@ -1,6 +1,7 @@
 """Which columns are measurements, and why each of the others is not."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -29,6 +30,8 @@ _SAMPLE = 2000
 # Fewer whole numbers than these fall into a pattern by chance too often.
 _LEAST_TO_COUNT = 5
 _LEAST_FOR_PATTERN = 10
+# The years 2000 to 2050, as a spreadsheet counts days.
+_SERIALS = (36_526, 54_789)
 _NUMBER_AND_UNIT = re.compile(r"[-+]?\d*[.,]\d+ ?\D{1,5}")
 
 
@@ -47,9 +50,10 @@ def named_variables(table: Table, names: Sequence[str]) -> list[Column]:
 def found_variables(table: Table, taken: Collection[Column]) -> list[Column]:
     reasons = {column: why_no_variable(column) for column in table.columns if column not in taken}
     columns = [column for column, reason in reasons.items() if reason is None]
-    for column in columns:
-        if len(alike := [c for c in table.columns if words.key(c.name) == words.key(column.name)]) > 1:
-            raise doubled(alike)
+    uses = Counter(words.key(column.name) for column in table.columns)
+    for key in (words.key(column.name) for column in columns):
+        if uses[key] > 1:
+            raise doubled([column for column in table.columns if words.key(column.name) == key])
     if not columns:
         found = "; ".join(f"{quoted(column.name)} {reason}" for column, reason in list(reasons.items())[:8])
         raise InputError(
@@ -64,7 +68,17 @@ def found_variables(table: Table, taken: Collection[Column]) -> list[Column]:
                 f"Column {quoted(column.name)} is no variable: it {reason}. If it is measured, name it in "
                 f"{setting('variables')}; if it names the lots, set {setting('lot_column')}."
             )
+        elif reason == UNNAMED and has_fractions(column):
+            place = table.columns.index(column) + 1
+            table.notes.append(
+                f"Column {place} has numbers but no name, and was not read. Name it, if it is measured."
+            )
     return columns
+
+
+def has_fractions(column: Column) -> bool:
+    numbers = column.sample(_SAMPLE).rough
+    return bool((numbers[np.isfinite(numbers)] % 1).any())
 
 
 def why_no_variable(column: Column) -> str | None:
@@ -74,14 +88,16 @@ def why_no_variable(column: Column) -> str | None:
         return "has no readings" if np.isnan(column.rough).all() else None
     if not column.name:
         return UNNAMED
-    sample = column if len(column) <= _SAMPLE else column.take(np.flatnonzero(column.filled)[:_SAMPLE])
+    sample = column if len(column) <= _SAMPLE else column.sample(_SAMPLE)
     numbers = sample.rough[np.isfinite(sample.rough)]
     is_word = np.array(
         [bool(text) and not is_number(text) and not words.is_missing(text) for text in sample.texts]
     )
     if is_word[sample.codes].sum() > len(numbers):
         with_units = all(_NUMBER_AND_UNIT.fullmatch(text) for text in sample.texts[is_word])
-        return "has units written in its cells" if with_units else TEXT
+        if with_units:
+            return "has units written in its cells"
+        return "is mostly text" if (numbers % 1).any() else TEXT
     if not len(numbers):
         return "has no readings"
     role = words.role(column.name)
@@ -91,9 +107,15 @@ def why_no_variable(column: Column) -> str | None:
         return "is said of the items and not measured on each"
     if role == "time" and len(numbers) >= _LEAST_TO_COUNT and _rises(numbers):
         return "is the time elapsed"
+    if (
+        len(numbers) >= _LEAST_TO_COUNT
+        and _rises(numbers)
+        and _SERIALS[0] < numbers[0] < numbers[-1] < _SERIALS[1]
+    ):
+        return "rises as a spreadsheet's dates do"
     if not (numbers % 1).any() and (reason := _why_numbering(numbers, sample, role)):
         return reason
-    return "is mostly empty" if 2 * column.filled.sum() < len(column) else None
+    return "is mostly empty" if 2 * np.count_nonzero(column.filled) < len(column) else None
 
 
 def _rises(numbers: Floats) -> bool:

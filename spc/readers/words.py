@@ -67,6 +67,7 @@ _ROLES: dict[Role, re.Pattern[str]] = {
         r"(?:measurement|measured|sample|inspection|test|mess|pruf)?"
         r"(?:date|time|datetime|dateandtime|timestamp|datum|zeit|uhrzeit|datumzeit|datumuhrzeit|zeitstempel)"
         r"(?:utc|local)?|(?:measured|created|recorded)(?:at|on)|ts|fecha|hora|heure"
+        r"|.*(?:date|datum|timestamp|datetime)|dateof.*|(?:start|end|finish)time"
     ),
     "unit": re.compile(r"units?|uom|einheit(?:en)?|unite"),
     "nominal": re.compile(_NOMINAL),
