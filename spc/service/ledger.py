@@ -1,7 +1,7 @@
 """Judge lots and write them, with their alerts, inside one transaction on a locked process."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import reduce
 from operator import or_
@@ -94,7 +94,7 @@ class Ledger:
         return load_version(self.site, self.transaction, self.process, version).variables
 
     def alert(self, new: Sequence[wording.Alert]) -> None:
-        alerts.add(self.transaction, self.process["id"], self.now, [asdict(alert) for alert in new])
+        alerts.add(self.transaction, self.process["id"], self.now, [vars(alert) for alert in new])
         self.raised += new
 
     def append(self, batch: Batch, keys: Sequence[str], occurrences: Sequence[int]) -> list[int]:

@@ -46,6 +46,8 @@ def _use_write_ahead_log(database: Database) -> None:
     """Readers then never block the writer. The file keeps the mode, which no transaction can set."""
     connection = database.engine.raw_connection()
     try:
+        # Only a new file takes the page size. Lots fill pages of 8 kB better, and are written faster.
+        connection.cursor().execute("PRAGMA page_size=8192")
         connection.cursor().execute("PRAGMA journal_mode=WAL")
     except sqlite3.Error as error:
         raise StoreError(f"The database {database} can't be opened for writing: {error}.") from error

@@ -42,6 +42,8 @@ def upsert(transaction: Transaction, table: Table) -> Any:
 def insert_columns(transaction: Transaction, table: Table, columns: Mapping[str, Sequence[Any]]) -> None:
     """Insert many rows, given column by column. Several times faster than a dictionary per row."""
     dialect = transaction.dialect
+    # The driver is slow to bind None, and no column has a default.
+    columns = {name: values for name, values in columns.items() if any(value is not None for value in values)}
     prepared = []
     for name, values in columns.items():
         kind = table.c[name].type
