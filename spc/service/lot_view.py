@@ -20,7 +20,7 @@ from spc.service.writings import require_lot
 from spc.stats.baseline import BaselineModel
 from spc.stats.diagnosis import diagnose
 from spc.stats.scoring import score
-from spc.store import alert_life, lots, writings
+from spc.store import alert_life, lots, views, writings
 from spc.store.rows import Row
 
 _MOST_ALERTS = 100
@@ -100,9 +100,9 @@ def lot_view(site: Site, process: str, number: int) -> dict[str, Any]:
         [lot] = lots_json(transaction, owner["id"], [record])
         around = {
             "history": lots.history(transaction, owner["id"], number, number),
-            "notes": writings.notes_on(transaction, owner["id"], number, number),
+            "notes": writings.notes_on(transaction, views.Span(owner["id"], number, number)),
             "alerts": alert_life.newest(
-                transaction, alert_life.Match(owner["id"], lots=(number, number)), _MOST_ALERTS
+                transaction, alert_life.Match(owner["id"], lot_number=number), _MOST_ALERTS
             ),
         }
     model, rules = version.baseline.model, rules_for(site, version)

@@ -85,9 +85,7 @@ class Chosen:
         return load_version(self.site, self.transaction, self.process, number)
 
     def notes(self, most: int | None = _MOST_NOTES) -> list[Row]:
-        return writings.notes_on(
-            self.transaction, self.span.process_id, self.span.first, self.span.last, most
-        )
+        return writings.notes_on(self.transaction, self.span, most)
 
     def listed(self, most: int, *, flagged: bool = False, up_to: int | None = None) -> list[Row]:
         """Newest first."""

@@ -21,7 +21,7 @@ from spc.service.baselines import rules_for
 from spc.service.ranges import Chosen, LotRange, choose
 from spc.service.rendering import static_file, templates
 from spc.service.site import Site
-from spc.store import alert_life, lots, views, writings
+from spc.store import alert_life, views, writings
 
 # A longer table is cut, and says so.
 MOST_ROWS = 1000
@@ -153,12 +153,12 @@ def process_html(site: Site, process: str, wanted: LotRange) -> str:
         versions = [chosen.version(number) for number in numbers]
         if not (start or end) and chosen.count:
             start, end = _arrival_period(chosen)
-        alerts = alert_life.of_period(transaction, span.process_id, (span.first, span.last), start, end)
+        alerts = alert_life.of_period(transaction, span, start, end)
         causes = Counter(alert["cause"] for alert in alerts if alert["cause"])
         content |= {
             "count": chosen.count,
             "tally": _tally([flags for _, flags in views.findings(transaction, span)]),
-            "left_out": lots.left_out_of(transaction, span.process_id, span.first, span.last),
+            "left_out": views.left_out_in(transaction, span),
             "stored": {
                 "alerts": alerts,
                 "states": Counter(alert["state"] for alert in alerts),

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, and_, func, or_, select, text
+from sqlalchemy import ColumnElement, and_, exists, func, or_, select, text
 
 from spc.store.database import Transaction
 from spc.store.rows import Row, all_rows
-from spc.store.tables import alerts, processes
-from spc.store.views import count_up_to
+from spc.store.tables import alerts, lots, processes
+from spc.store.views import Span, count_up_to, in_period
 
 STATES = ("open", "acknowledged", "closed")
 # Spelled out, since SQLite uses a partial index only for the very same condition.
@@ -26,7 +26,7 @@ class Match:
     kind: str | None = None
     ids: Sequence[int] | None = None
     up_to: int | None = None
-    lots: tuple[int, int] | None = None
+    lot_number: int | None = None
     since: datetime | None = None
 
 
@@ -42,8 +42,8 @@ def _conditions(match: Match) -> list[ColumnElement[bool]]:
         found.append(alerts.c.id.in_(match.ids))
     if match.up_to is not None:
         found.append(alerts.c.id <= match.up_to)
-    if match.lots is not None:
-        found.append(alerts.c.lot_number.between(*match.lots))
+    if match.lot_number is not None:
+        found.append(alerts.c.lot_number == match.lot_number)
     if match.since is not None:
         found.append(alerts.c.created_at >= match.since)
     return found
@@ -56,7 +56,7 @@ _NAMED = select(alerts, processes.c.name.label("process")).join(
 
 def newest(transaction: Transaction, match: Match, most: int) -> list[Row]:
     query = _NAMED.where(*_conditions(match)).order_by(alerts.c.id.desc()).limit(most)
-    if len(match.states) == 1 or match.lots or match.ids:
+    if len(match.states) == 1 or match.lot_number or match.ids:
         return all_rows(transaction, query)
     # The indexes are in order within a state. Asked for several at once, the database would sort them all.
     found = [
@@ -70,7 +70,7 @@ def count(transaction: Transaction, match: Match, most: int = 2**31 - 1) -> int:
 
 
 def uncleared(transaction: Transaction, process_id: int) -> list[Row]:
-    """The latest of the lasting faults that still last, if there is one."""
+    """The latest of the lasting faults that still last, or nothing."""
     lasting = (alerts.c.condition.is_not(None), alerts.c.cleared_at.is_(None))
     latest = select(func.max(alerts.c.id + 0)).where(alerts.c.process_id == process_id, *lasting)
     return all_rows(transaction, select(alerts).where(alerts.c.id == latest.scalar_subquery()))
@@ -89,17 +89,16 @@ def causes(transaction: Transaction, match: Match) -> dict[str, int]:
 
 
 def of_period(
-    transaction: Transaction,
-    process_id: int,
-    lots: tuple[int, int],
-    start: datetime | None,
-    end: datetime | None,
+    transaction: Transaction, span: Span, start: datetime | None, end: datetime | None
 ) -> list[Row]:
-    """Alerts on those lots, and alerts on no lot that were raised in the period. Oldest first."""
+    """Oldest first: alerts on the span's lots, and those on no lot raised from `start` to `end`."""
     lotless: list[ColumnElement[bool]] = [alerts.c.lot_number.is_(None)]
     lotless += [alerts.c.created_at >= start] if start else []
     lotless += [alerts.c.created_at < end] if end else []
-    wanted = or_(alerts.c.lot_number.between(*lots), and_(*lotless))
+    on_its_lots = exists().where(
+        lots.c.number == alerts.c.lot_number, lots.c.process_id == span.process_id, *in_period(span)
+    )
+    wanted = or_(and_(alerts.c.lot_number.between(span.first, span.last), on_its_lots), and_(*lotless))
     return all_rows(
-        transaction, _NAMED.where(alerts.c.process_id == process_id, wanted).order_by(alerts.c.id)
+        transaction, _NAMED.where(alerts.c.process_id == span.process_id, wanted).order_by(alerts.c.id)
     )

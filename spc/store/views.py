@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Select, func, select, text
 
 from spc.store.database import Transaction
 from spc.store.rows import Row, all_rows, in_pieces
-from spc.store.tables import baselines, held_lots, lots, outbox
+from spc.store.tables import baselines, held_lots, left_out, lots, outbox
 
 # Spelled out, since SQLite uses a partial index only for the very same condition.
 _FLAGGED = text("flags <> 0")
@@ -34,10 +34,22 @@ def _in_time(column: Any, start: datetime | None, end: datetime | None) -> list[
     return [*([column >= start] if start else []), *([column < end] if end else [])]
 
 
-def _within(span: Span) -> list[ColumnElement[bool]]:
-    by_number = [lots.c.process_id == span.process_id, lots.c.number.between(span.first, span.last)]
+def in_period(span: Span) -> list[ColumnElement[bool]]:
     # Through coalesce, the time's index can't tempt the planner away from the number's.
-    return by_number + _in_time(func.coalesce(lots.c.time, lots.c.time), span.start, span.end)
+    return _in_time(func.coalesce(lots.c.time, lots.c.time), span.start, span.end)
+
+
+def within(span: Span) -> list[ColumnElement[bool]]:
+    return [
+        lots.c.process_id == span.process_id,
+        lots.c.number.between(span.first, span.last),
+        *in_period(span),
+    ]
+
+
+def left_out_in(transaction: Transaction, span: Span) -> list[Row]:
+    query = select(left_out).select_from(left_out.join(lots)).where(*within(span))
+    return all_rows(transaction, query.order_by(left_out.c.id))
 
 
 def count_up_to(transaction: Transaction, query: Select[Any], most: int) -> int:
@@ -62,16 +74,15 @@ def newest(
     transaction: Transaction, span: Span, columns: Sequence[str], most: int, *, flagged: bool = False
 ) -> list[Row]:
     """Newest first."""
-    query = select(*(lots.c[name] for name in columns)).where(
-        *_within(span), *([_FLAGGED] if flagged else [])
-    )
+    query = select(*(lots.c[name] for name in columns)).where(*within(span), *([_FLAGGED] if flagged else []))
     return all_rows(transaction, query.order_by(lots.c.number.desc()).limit(most))
 
 
 def chosen(transaction: Transaction, span: Span, numbers: Sequence[int], columns: Sequence[str]) -> list[Row]:
     """Those of the numbered lots that are in the span's period, oldest first."""
-    in_time = _in_time(func.coalesce(lots.c.time, lots.c.time), span.start, span.end)
-    query = select(*(lots.c[name] for name in columns)).where(lots.c.process_id == span.process_id, *in_time)
+    query = select(*(lots.c[name] for name in columns)).where(
+        lots.c.process_id == span.process_id, *in_period(span)
+    )
     return [
         row
         for piece in in_pieces(sorted(numbers))
@@ -81,7 +92,7 @@ def chosen(transaction: Transaction, span: Span, numbers: Sequence[int], columns
 
 def findings(transaction: Transaction, span: Span) -> list[tuple[int, int]]:
     """The number and flags of every lot in which something was found, oldest first."""
-    query = select(lots.c.number, lots.c.flags).where(*_within(span), _FLAGGED).order_by(lots.c.number)
+    query = select(lots.c.number, lots.c.flags).where(*within(span), _FLAGGED).order_by(lots.c.number)
     return [(number, flags) for number, flags in transaction.execute(query)]
 
 

@@ -8,19 +8,21 @@ from sqlalchemy import delete, select
 from spc.store.database import Transaction
 from spc.store.rows import Row, all_rows, first_row, upsert
 from spc.store.tables import audit, choices, lots, notes, uploads
+from spc.store.views import Span, in_period
 
 
 def add_note(transaction: Transaction, note: Row) -> None:
     transaction.execute(notes.insert(), note)
 
 
-def notes_on(
-    transaction: Transaction, process_id: int, first: int, last: int, most: int | None = None
-) -> list[Row]:
+def notes_on(transaction: Transaction, span: Span, most: int | None = None) -> list[Row]:
     """The latest lot's first."""
     query = select(notes, lots.c.name.label("lot")).select_from(notes.join(lots))
-    query = query.where(notes.c.process_id == process_id, notes.c.lot_number.between(first, last))
-    return all_rows(transaction, query.order_by(notes.c.lot_number.desc(), notes.c.id.desc()).limit(most))
+    query = query.where(
+        notes.c.process_id == span.process_id, notes.c.lot_number.between(span.first, span.last)
+    )
+    query = query.where(*in_period(span)).order_by(notes.c.lot_number.desc(), notes.c.id.desc())
+    return all_rows(transaction, query.limit(most))
 
 
 def lists(transaction: Transaction) -> dict[str, list[str]]:

@@ -30,7 +30,7 @@ def _answer(
         challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
         return JSONResponse({"error": message}, status, {**challenge, **(headers or {})})
     visit = getattr(request.state, "visit", None) or Visit(request)
-    if status == 401 and request.method == "GET" and "x-refresh" not in request.headers:
+    if status == 401 and request.method == "GET" and not visit.is_refresh:
         return visit.go(visit.url("login", back=visit.here))
     title = _TITLES.get(status, "That didn't work")
     # Without the vitals, which need the database.

@@ -73,4 +73,6 @@ class Guards:
         # A proxy may have taken the prefix off already, or not.
         if f"{path}/".startswith(f"{self._prefix}/"):
             path = path.removeprefix(self._prefix)
-        await app({**scope, "path": path.rstrip("/") or "/"}, receive, send_guarded)
+        # Monitors ask with HEAD. The server leaves the body out.
+        method = "GET" if scope["method"] == "HEAD" else scope["method"]
+        await app({**scope, "path": path.rstrip("/") or "/", "method": method}, receive, send_guarded)

@@ -1,19 +1,49 @@
 """Pages about the whole plant: the wall screen, the service's status, the audit trail and the lists."""
 
-from fastapi import APIRouter, Response
+import math
+import threading
+import time
+
+from fastapi import APIRouter, Request, Response
 
 from spc.service import access, overview, writings
 from spc.service.health import live_workers
+from spc.web import api
 from spc.web.queries import MaybeNumber
-from spc.web.visit import Engineer, Viewer
+from spc.web.visit import Engineer, Viewer, Visit
 
 router = APIRouter(include_in_schema=False)
 _PAGE = 100
 
 
+class SharedWall:
+    """Screens that refresh within the same second share one look at the database."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._standings: list[overview.Standing] = []
+        self._read_at = -math.inf
+
+    def standings(self, visit: Visit) -> list[overview.Standing]:
+        with self._lock:
+            if time.monotonic() - self._read_at > 1:
+                self._standings = overview.plant(visit.site, visit.vitals.worker_alive)
+                self._read_at = time.monotonic()
+            return self._standings
+
+
+@router.get("/openapi.json")
+def openapi(request: Request) -> Response:
+    """Where many tools look first."""
+    return api.openapi(request)
+
+
 @router.get("/")
 def wall(visit: Viewer, kiosk: str | None = None) -> Response:
-    standings = overview.plant(visit.site, visit.vitals.worker_alive)
+    shared: SharedWall = visit.request.app.state.wall
+    standings = (
+        shared.standings(visit) if visit.is_refresh else overview.plant(visit.site, visit.vitals.worker_alive)
+    )
     unclaimed = not standings and visit.person is None and not access.has_engineer(visit.site)
     return visit.page("wall.html", standings=standings, kiosk=kiosk not in (None, "0"), unclaimed=unclaimed)
 

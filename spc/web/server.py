@@ -53,6 +53,7 @@ def create_app(site: Site, *, demo_mailbox: Path | None = None) -> FastAPI:
         redirect_slashes=False,
     )
     app.state.site, app.state.demo_mailbox = site, demo_mailbox
+    app.state.wall = plant.SharedWall()
     app.state.demo_sign_in = _signs_visitor_in(settings, demo_mailbox)
     for router in ROUTERS:
         app.include_router(router)

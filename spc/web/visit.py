@@ -58,6 +58,11 @@ class Visit:
     def address(self) -> str:
         return self.request.client.host if self.request.client else ""
 
+    @property
+    def is_refresh(self) -> bool:
+        """Whether a page that is open asks for itself again."""
+        return "x-refresh" in self.request.headers
+
     def may(self, role: str) -> bool:
         if self.person is None:
             return role == "viewer" and self.site.settings.server.open_viewing
@@ -121,9 +126,7 @@ class Visit:
 
     def page(self, template: str, status: int = 200, **content: Any) -> Response:
         # A page that only refreshes itself must not use up the news meant for another tab.
-        news = (
-            "" if "x-refresh" in self.request.headers else unquote(self.request.cookies.get(_NEWS_COOKIE, ""))
-        )
+        news = "" if self.is_refresh else unquote(self.request.cookies.get(_NEWS_COOKIE, ""))
         common = {
             "visit": self,
             "url": self.url,
