@@ -20,6 +20,7 @@ _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 _EXACT_FLOATS: dict[str, Any] = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
 # Leading zeros and long runs of digits are an identifier's, which must stay as it was written.
 _IDENTIFIER = re.compile(r"0\d+|\d{9,}")
+_PADDING = re.compile(r"[^!-~\n]")
 _WORD = 8
 _WIDEST_TEXT = 256
 
@@ -111,8 +112,11 @@ def _of_bytes(cells: np.ndarray) -> Column | None:
     changes[0] = True
     for part in grid.view(np.uint64).T:
         changes[1:] |= part[1:] != part[:-1]
-    texts = b"\n".join([b"", *cells[changes].tolist()]).decode(errors="replace").split("\n")
+    heads = cells[changes].view(np.uint8).reshape(-1, grid.shape[1])
+    heads[:, -1] = ord("\n")
+    joined = "\n" + heads.tobytes().translate(None, b"\0").decode(errors="replace")[:-1]
+    texts = joined.split("\n")
+    if _PADDING.search(joined):
+        texts = [text.strip() for text in texts]
     numbers = np.broadcast_to(np.nan, len(cells))
-    return Column(
-        "", numbers, np.cumsum(changes, dtype=np.int32), np.array(list(map(str.strip, texts)), object)
-    )
+    return Column("", numbers, np.cumsum(changes, dtype=np.int32), np.fromiter(texts, object, len(texts)))

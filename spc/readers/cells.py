@@ -94,17 +94,19 @@ class Column:
         return cls(name, numbers[1:], codes[1:].astype(np.int32), texts, origin)
 
     @classmethod
-    def joined(cls, name: str, parts: Sequence["Column"]) -> "Column":
-        if len(parts) == 1:
-            return replace(parts[0], name=name)
+    def joined(cls, parts: Sequence["Column"]) -> "Column":
+        name = parts[0].name
         merged, texts = pd.factorize(np.concatenate([part.texts for part in parts]))
         codes = np.zeros(sum(len(part) for part in parts), np.int32)
         row = text = 0
         for part in parts:
             if len(part.texts) > 1:
-                codes[row : row + len(part)] = merged[text : text + len(part.texts)][part.codes]
+                own = merged[text : text + len(part.texts)].astype(np.int32)
+                own.take(part.codes, out=codes[row : row + len(part)], mode="clip")
             row, text = row + len(part), text + len(part.texts)
-        return cls(name, np.concatenate([part.numbers for part in parts]), codes, texts)
+        if any(part.has_typed for part in parts):
+            return cls(name, np.concatenate([part.numbers for part in parts]), codes, texts)
+        return cls(name, np.broadcast_to(np.nan, len(codes)), codes, texts)
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -128,9 +130,15 @@ class Column:
         numbers = np.where(indices < 0, np.nan, self.numbers[indices])
         return replace(self, numbers=numbers, codes=codes[1:].astype(np.int32), texts=self.texts[used])
 
+    @property
+    def has_typed(self) -> bool:
+        # Only an empty text leaves room for a typed number.
+        return not self.codes.all() and not np.isnan(self.numbers).all()
+
     @cached_property
     def filled(self) -> Flags:
-        return (self.codes > 0) | ~np.isnan(self.numbers)
+        written = self.codes > 0
+        return written if written.all() else written | ~np.isnan(self.numbers)
 
     @cached_property
     def readings(self) -> Floats:
@@ -149,10 +157,10 @@ class Column:
     def names(self) -> tuple[Indices, Texts]:
         """The cells as tidy names: an index for each, and the distinct names, of which the first is empty."""
         codes, names = self.codes, self.texts
-        typed = ~np.isnan(self.numbers)
         every = "".join(names.tolist())
-        if not typed.any() and every.isascii() and every.isprintable():
+        if not self.has_typed and every.isascii() and every.isprintable():
             return codes, names
+        typed = ~np.isnan(self.numbers)
         positions, numbers = pd.factorize(self.numbers[typed])
         codes = codes.copy()
         codes[typed] = positions + len(names)

@@ -27,7 +27,7 @@ from spc.readers.options import ReadOptions
 from spc.readers.table import Row, Table, TableBuilder
 from spc.readers.wording import quoted, setting
 
-BLOCK_BYTES = 2**21
+BLOCK_BYTES = 2**22
 
 # Of two that explain a file equally well the earlier wins: a comma may also be a decimal mark.
 _DELIMITERS = "\t;|,"

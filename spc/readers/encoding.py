@@ -4,6 +4,7 @@ import codecs
 import re
 from dataclasses import dataclass
 
+import numpy as np
 from charset_normalizer import from_bytes
 
 from spc.errors import InputError
@@ -17,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE = 2**16
+_SLAB = 2**18
 _BINARY = re.compile(rb"[\x01-\x08\x0e\x10-\x13\x15-\x19]")
 _OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253"]
 
@@ -45,11 +47,22 @@ def decode(data: bytes, ordered: str | None, remembered: str | None) -> Text:
     if len(_BINARY.findall(data[:_SAMPLE])) > 2 + min(len(data), _SAMPLE) // 100:
         raise InputError("it is neither text nor a workbook. Export it as CSV, Excel, ODS, JSON or Q-DAS.")
     if b"\r" in data:
-        crlf_only = data.count(b"\r") == data.count(b"\r\n")
-        data = data.replace(b"\r", b"") if crlf_only else data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        data = (
+            data.replace(b"\r", b"")
+            if _only_crlf(data)
+            else data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        )
     if b"\x00" in data:
         data = data.replace(b"\x00", NUL_STAND_IN.encode())
     return Text(data, encoding, notes)
+
+
+def _only_crlf(data: bytes) -> bool:
+    """Whether a line feed follows every carriage return, as in any file from Windows."""
+    octets = np.frombuffer(data, np.uint8)
+    slabs = (octets[start : start + _SLAB + 1] for start in range(0, len(data), _SLAB))
+    lone = any(((slab[:-1] == ord("\r")) & (slab[1:] != ord("\n"))).any() for slab in slabs)
+    return not lone and not data.endswith(b"\r")
 
 
 def _marked(data: bytes) -> str | None:

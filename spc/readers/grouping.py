@@ -1,5 +1,6 @@
 """Which lot each item belongs to, and which product."""
 
+import re
 from dataclasses import dataclass
 from pathlib import PurePath
 
@@ -12,6 +13,8 @@ from spc.readers.options import ReadOptions
 from spc.readers.table import Table
 from spc.readers.variables import has_fractions
 from spc.readers.wording import listed, quoted, setting
+
+_WHOLE_AS_FLOAT = re.compile(r"[1-9]\d*[.,]0|0[.,]0")
 
 
 @dataclass(frozen=True)
@@ -120,6 +123,9 @@ def name_lots(table: Table, grouping: Grouping, source: str) -> tuple[Texts, dic
         return np.array(list(map(str, range(1, numbers[-1] + 2))), object)[numbers], {}
     column = table.require(grouping.column, "lot_column")
     codes, names = column.names
+    if all(map(_WHOLE_AS_FLOAT.fullmatch, names[1:])):
+        # Data tools write 12.0 for 12 once a column has a gap in it.
+        names = np.array([name[:-2] for name in names], object)
     faults = _reasons(codes == 0, f"column {quoted(column.name)} names no lot")
     if max(map(len, names.tolist())) > limits.MAX_NAME_LENGTH:
         long = np.array([len(name) > limits.MAX_NAME_LENGTH for name in names])

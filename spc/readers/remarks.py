@@ -187,8 +187,7 @@ def _take_units(table: Table, at: int, lot: Column | None) -> bool:
     elif lot is not None and is_dash.get(lot, True):
         fits = True
     else:
-        is_ruled = all(is_dash.values()) and all(len(text) > 3 for text in texts.values())
-        fits = is_ruled or 0 < len(stated) <= 2 * len(known)
+        fits = all(is_dash.values()) or 0 < len(stated) <= 2 * len(known)
     if fits:
         table.units |= {c.name: text.strip("[]() ")[:20] for c, text in texts.items() if not is_dash[c]}
     return fits

@@ -1,6 +1,7 @@
 """A header and its rows, before anything is known of what they mean."""
 
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -150,12 +151,18 @@ class TableBuilder:
     def build(self) -> Table:
         if not self._count:
             raise InputError("it has a header but no rows of data. Export it again once it has some.")
-        parts = [list(column) for column in zip(*self._blocks, strict=True)]
-        # Each column's parts are let go as it is joined, so that the table is never in memory twice.
-        self._blocks.clear()
-        columns = [Column.joined(name, parts.pop(0)) for name in self._names]
+        columns = [replace(c, name=name) for c, name in zip(self._joined(), self._names, strict=True)]
         rows = np.concatenate(self._rows).astype(np.int64, copy=False)
         return replace(self._table, columns=columns, rows=rows, widths=np.concatenate(self._widths))
+
+    def _joined(self) -> Sequence[Column]:
+        if len(self._blocks) == 1:
+            return self._blocks[0]
+        # Numbers are copied while texts are matched. Each column's parts are let go once it is joined.
+        with ThreadPoolExecutor(2) as pool:
+            joined = pool.map(Column.joined, zip(*self._blocks, strict=True))
+            self._blocks.clear()
+            return list(joined)
 
 
 def too_many_cells(count: int, width: int) -> str:

@@ -85,7 +85,9 @@ def why_no_variable(column: Column) -> str | None:
     if not column.filled.any():
         return EMPTY
     if column.origin == "measured":
-        return "has no readings" if np.isnan(column.rough).all() else None
+        if np.isnan(column.rough).all():
+            return "has no readings"
+        return "is mostly empty" if 5 * np.count_nonzero(column.filled) < len(column) else None
     if not column.name:
         return UNNAMED
     sample = column if len(column) <= _SAMPLE else column.sample(_SAMPLE)
@@ -113,9 +115,17 @@ def why_no_variable(column: Column) -> str | None:
         and _SERIALS[0] < numbers[0] < numbers[-1] < _SERIALS[1]
     ):
         return "rises as a spreadsheet's dates do"
+    if role in _NUMBERED and _may_be_whole(sample):
+        return _NUMBERED[role]
     if not (numbers % 1).any() and (reason := _why_numbering(numbers, sample, role)):
         return reason
     return "is mostly empty" if 2 * np.count_nonzero(column.filled) < len(column) else None
+
+
+def _may_be_whole(column: Column) -> bool:
+    """A spreadsheet may show the serial 1001 as 1,001."""
+    numbers = np.append(column.numbers, np.fmax(*abs(column.readings.T)))
+    return not (numbers[np.isfinite(numbers)] % 1).any()
 
 
 def _rises(numbers: Floats) -> bool:
@@ -124,8 +134,6 @@ def _rises(numbers: Floats) -> bool:
 
 def _why_numbering(numbers: Floats, sample: Column, role: words.Role | None) -> str | None:
     """Whole numbers are measurements too, unless their name or their pattern says otherwise."""
-    if role in _NUMBERED:
-        return _NUMBERED[role]
     if role in ("label", "product", "lot", "unit"):
         return _IDENTIFIER
     if role == "code" and (_rises(numbers) or 0 <= numbers.min() <= numbers.max() <= 12):

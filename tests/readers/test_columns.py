@@ -144,6 +144,7 @@ def test_what_a_lot_is_never_changes_in_silence():
         ("No.", [1, 2]),
         ("Serial", WHOLE),
         ("S/N", WHOLE),
+        ("Serial", ['"1,001"', '"1,002"']),
         ("Cavity", [1, 3, 2]),
         ("Operator", [4711] * 3),
         ("Prüfer", [12, 7, 12]),
@@ -204,3 +205,8 @@ def test_labels_stay_with_their_items():
         "serial": ["001", "003"],
         "cavity": ["1", "3"],
     }
+
+
+def test_whole_lot_numbers_written_as_floats_are_the_same_lots():
+    assert read("lot,a\n12.0,1.5\n13.0,1.6\n").lots.tolist() == ["12", "13"]
+    assert read("lot,a\n12.0,1.5\n12.1,1.6\n").lots.tolist() == ["12.0", "12.1"]

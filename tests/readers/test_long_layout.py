@@ -85,3 +85,10 @@ def test_characteristics_beyond_the_variables_leave_no_item_out():
 
 def test_a_summary_row_is_no_item():
     assert_clean(read(table(ROWS) + "Mean,,inner,0.5\nTotal,,,5002.18\n"))
+
+
+def test_a_characteristic_misspelt_once_costs_one_item():
+    rows = [(str(lot), *row[1:]) for lot in range(6) for row in ROWS[:2]]
+    found = read(table(rows).replace("5,1,inner", "5,1,inner."))
+    assert (found.variables, len(found.values), len(found.left_out)) == (("inner", "length"), 5, 1)
+    assert "'inner.'" in found.notes[0]

@@ -43,6 +43,10 @@ def test_rows_are_numbered_as_an_editor_shows_them_and_each_is_accounted_for():
     assert found.units == {"inner": "mm", "length": "in"}
 
 
+def test_dashes_for_units_do_not_shift_the_individuals_numbers():
+    assert read("a,b\n-,-\n1.5,2.5\n").lots.tolist() == ["1"]
+
+
 def test_the_header_row_can_be_ordered():
     assert read("old,first,second\n" + CLEAN.replace("lot", "x"), header_row=2).variables == (
         "inner",
