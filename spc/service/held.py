@@ -38,12 +38,12 @@ def hold(ledger: Ledger, lot: Batch, number: int) -> Literal["held", "discarded"
     return "held"
 
 
-def list_held(site: Site, process: str | None = None) -> list[dict[str, Any]]:
-    """Each with the stored values that it conflicts with."""
+def list_held(site: Site, process: str | None = None, most: int | None = None) -> list[dict[str, Any]]:
+    """Each with the stored values that it conflicts with. At `most` so many of a process, oldest first."""
     found = []
     with site.database.read() as transaction:
         for owner in [require_process(transaction, process)] if process else processes.every(transaction):
-            for row in lot_store.waiting(transaction, owner["id"]):
+            for row in lot_store.waiting(transaction, owner["id"], most):
                 [stored] = lot_store.numbered(transaction, owner["id"], [row["lot_number"]])
                 kept = load_version(site, transaction, owner, stored["baseline_version"]).variables
                 found.append(

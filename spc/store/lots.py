@@ -92,10 +92,10 @@ def held_with_fingerprint(transaction: Transaction, process_id: int, fingerprint
     return first_row(transaction, query)
 
 
-def waiting(transaction: Transaction, process_id: int) -> list[Row]:
+def waiting(transaction: Transaction, process_id: int, most: int | None = None) -> list[Row]:
     """Held lots on which nobody has decided."""
     query = select(held_lots).where(held_lots.c.process_id == process_id, held_lots.c.decision.is_(None))
-    return all_rows(transaction, query.order_by(held_lots.c.id))
+    return all_rows(transaction, query.order_by(held_lots.c.id).limit(most))
 
 
 def add_left_out(transaction: Transaction, process_id: int, items: Sequence[Row]) -> list[Row]:

@@ -19,6 +19,7 @@ from spc.web.visit import Engineer, Operator, OperatorWithFile, Viewer, Visit
 
 router = APIRouter(prefix="/processes/{name}", include_in_schema=False)
 _ALERTS_SHOWN, _NOTES_SHOWN, _LOTS_PER_PAGE = 5, 5, 100
+_HELD_SHOWN = 20
 # With more variables than this, one is charted at a time.
 _ALL_CHARTED = 4
 _WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -125,7 +126,7 @@ def add_note(visit: Operator, name: str, number: Number) -> Response:
 @router.get("/data")
 def data(visit: Viewer, name: str) -> Response:
     unscored = [item for lot in results.unscored(visit.site, name) for item in lot["left_out"]]
-    content: dict[str, Any] = {"held": held.list_held(visit.site, name), "unscored": unscored[::-1]}
+    content: dict[str, Any] = {"held": held.list_held(visit.site, name, _HELD_SHOWN), "unscored": unscored[::-1]}
     return visit.page(
         "data.html", process=_standing(visit, name), settings=visit.site.settings.process(name), **content
     )
