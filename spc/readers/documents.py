@@ -26,8 +26,12 @@ _HEADERS = ("columns", "variables", "header", "headers", "fields", "names")
 _HOLDERS = ("items", "lots", "measurements", "records", "rows", "data", "results", "values", "samples")
 
 
-def is_json(data: bytes) -> bool:
-    return _START.match(data) is not None
+def is_json(data: bytes, name: str) -> bool:
+    """Whether it is JSON, or is meant to be. Under a JSON name, a table must have several lines."""
+    if data.startswith(b"{") or _START.match(data):
+        return True
+    is_named = name.lower().endswith((".json", ".jsonl", ".ndjson"))
+    return is_named and bool(data) and (data.startswith(b"[") or b"\n" not in data.rstrip())
 
 
 def read_json(text: Text, options: ReadOptions) -> Table:

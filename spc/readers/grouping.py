@@ -14,6 +14,7 @@ from spc.readers.table import Table
 from spc.readers.variables import has_fractions
 from spc.readers.wording import listed, quoted, setting
 
+_ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
 _WHOLE_AS_FLOAT = re.compile(r"[1-9]\d*[.,]0|0[.,]0")
 
 
@@ -126,6 +127,11 @@ def name_lots(table: Table, grouping: Grouping, source: str) -> tuple[Texts, dic
     if all(map(_WHOLE_AS_FLOAT.fullmatch, names[1:])):
         # Data tools write 12.0 for 12 once a column has a gap in it.
         names = np.array([name[:-2] for name in names], object)
+    if rounded := next(filter(_ROUNDED.fullmatch, names[:100]), None):
+        table.notes.append(
+            f"Lot {quoted(rounded)} looks like a long number that a spreadsheet has rounded, so several "
+            "lots may share it. Export the column as text."
+        )
     faults = _reasons(codes == 0, f"column {quoted(column.name)} names no lot")
     if max(map(len, names.tolist())) > limits.MAX_NAME_LENGTH:
         long = np.array([len(name) > limits.MAX_NAME_LENGTH for name in names])

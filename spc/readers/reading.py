@@ -152,7 +152,7 @@ def _table(
     text = _text(data, options, remembered)
     if texts := _qdas_texts(text, companion, name, options):
         table = read_qdas(texts, options, remembered)
-    elif is_json(text.utf8) or (name.lower().endswith((".json", ".jsonl")) and text.utf8[:1] in (b"[", b"{")):
+    elif is_json(text.utf8, name):
         table = read_json(text, options)
     else:
         table = read_delimited(text, options)

@@ -42,6 +42,7 @@ def set_remarks_aside(table: Table, lot: Column | None, characteristic: Column |
     """Take every row that is no item out of the table, saying why in `other_rows`."""
     tolerances = Tolerances()
     reasons = dict.fromkeys(_comments(table), "a comment")
+    reasons |= dict.fromkeys(_repeated_headers(table), "repeats the header")
     marks = {mark.at: mark for mark in _marks(table, lot, characteristic)}
     top = 0
     while top < len(table) and (top in marks or top in reasons or _take_units(table, top, lot)):
@@ -56,7 +57,9 @@ def set_remarks_aside(table: Table, lot: Column | None, characteristic: Column |
             reasons[foot - 1] = "text below the table"
         foot -= 1
 
-    for mark in _believed(table, marks, lot, top, foot):
+    believed = list(_believed(table, marks, lot, top, foot))
+    reasons = dict.fromkeys(_rest_of_summary(table, believed), _REASONS["summary"]) | reasons
+    for mark in believed:
         # Min and max are limits above the items, and a summary of them below.
         is_extreme = not mark.certain and mark.label.lower().startswith("m")
         kind = "summary" if is_extreme and mark.at >= top else mark.kind
@@ -89,6 +92,46 @@ def _comments(table: Table) -> list[int]:
         return []
     short = np.flatnonzero(table.widths < len(table.columns))[: limits.MAX_LEFT_OUT]
     return [int(at) for at in short if _COMMENT.fullmatch(first.text(at))]
+
+
+def _repeated_headers(table: Table) -> Iterator[int]:
+    """Files that were joined repeat their header. Under one that differs, the columns would be misread."""
+    keys = [words.key(column.name) for column in table.columns]
+    names = {column.name.casefold() for column in table.columns if column.name}
+    suspects: set[int] = set()
+    for column in table.columns:
+        codes = [code for code in _worded(column) if column.texts[code].casefold() in names]
+        suspects.update(np.flatnonzero(np.isin(column.codes, codes))[:_MOST_LABELS].tolist() if codes else ())
+    for at in sorted(suspects) if table.format not in ("json", "sql") else ():
+        texts = [column.text(at) for column in table.columns]
+        if any(map(is_number, texts)) or not all(text for text, key in zip(texts, keys, strict=True) if key):
+            continue
+        found = [words.key(text) for text in texts]
+        alike = len(set(found) & set(keys)) > 1 or any(a == b != "" for a, b in zip(found, keys, strict=True))
+        if found == keys:
+            yield at
+        elif alike and at > 0 and not any(map(words.is_missing, texts)):
+            raise InputError(
+                f"row {table.rows[at]} is a second header, with other columns than the first. "
+                "Put each table in a file of its own."
+            )
+
+
+def _rest_of_summary(table: Table, believed: list[_Mark]) -> range:
+    """The rows round the last 'Mean' whose labels are not known, such as 'n', 's' or 'Skewness'."""
+    summaries = [mark for mark in believed if mark.certain and mark.kind == "summary" and mark.at > 1]
+    if not summaries or len({mark.label for mark in summaries}) < len(summaries):
+        return range(0)
+    start, column = summaries[-1].at, summaries[-1].column
+    if len(table) - start > _FOOT_ROWS:
+        return range(0)
+    labels = [column.text(at) for at in range(start, len(table))]
+    if len(set(labels)) < len(labels) or not all(label and not re.search(r"\d", label) for label in labels):
+        return range(0)
+    known = {mark.at for mark in believed}
+    while start - 1 in known:
+        start -= 1
+    return range(start - (start > 0 and column.text(start - 1).lower() == "n"), len(table))
 
 
 def _marks(table: Table, lot: Column | None, characteristic: Column | None) -> Iterator[_Mark]:

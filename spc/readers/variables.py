@@ -32,7 +32,7 @@ _LEAST_TO_COUNT = 5
 _LEAST_FOR_PATTERN = 10
 # The years 2000 to 2050, as a spreadsheet counts days.
 _SERIALS = (36_526, 54_789)
-_NUMBER_AND_UNIT = re.compile(r"[-+]?\d*[.,]\d+ ?\D{1,5}")
+_NUMBER_AND_UNIT = re.compile(r"[-+]?(?:\d*[.,]\d+ ?\D{1,5}|\d+(?: ?%|°.?| [^\W\d]{1,4}))")
 
 
 def named_variables(table: Table, names: Sequence[str]) -> list[Column]:

@@ -85,8 +85,8 @@ _ROW_KINDS: tuple[tuple[re.Pattern[str], bool, RowKind], ...] = (
     (re.compile(_UPPER), True, "upper"),
     (re.compile(_LOWER), True, "lower"),
     (re.compile(_SUMMARY), True, "summary"),
-    (re.compile(r"upper|max|maximum"), False, "upper"),
-    (re.compile(r"lower|min|minimum"), False, "lower"),
+    (re.compile(r"upper|max(?:imum)?(?:value)?"), False, "upper"),
+    (re.compile(r"lower|min(?:imum)?(?:value)?"), False, "lower"),
     (re.compile(r"range|spannweite|sigma|sd|cp|pp|cv"), False, "summary"),
 )
 _SUBTOTAL = re.compile(r".+\s(?:total|average|mean|ergebnis)|(?:mean|average|total) (?:of|for) .+")

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import subprocess
 import sys
 import zipfile
@@ -22,6 +23,7 @@ _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 _WORKER = Path(__file__).with_name("workbook_worker.py")
 _SECONDS = 120
+_BYTES_PER_CELL = 160
 _MOST_PARTS = 10_000
 _PROBLEMS = {
     "size": (
@@ -100,11 +102,16 @@ def _survey(data: bytes) -> tuple[str, int]:
 
 def _load(data: bytes, unpacked: int, only: str | None) -> list[dict[str, Any]]:
     ceiling = min(256 * limits.MEGABYTE + 8 * unpacked, 3072 * limits.MEGABYTE)
-    orders = json.dumps([ceiling, limits.MAX_SHEET_CELLS, only or ""])
+    orders = json.dumps([ceiling, min(limits.MAX_SHEET_CELLS, ceiling // _BYTES_PER_CELL), only or ""])
     try:
         # -P keeps this package's folder off the worker's import path.
         done = subprocess.run(
-            [sys.executable, "-P", str(_WORKER), orders], input=data, capture_output=True, timeout=_SECONDS
+            [sys.executable, "-P", str(_WORKER), orders],
+            input=data,
+            capture_output=True,
+            # Printing a backtrace with no memory left can hang.
+            env=os.environ | {"RUST_BACKTRACE": "0"},
+            timeout=_SECONDS,
         )
     except subprocess.TimeoutExpired:
         raise InputError(f"the workbook took over {_SECONDS} s to open. Save the table as CSV.") from None

@@ -162,6 +162,7 @@ def test_what_a_lot_is_never_changes_in_silence():
         ("x", ["0042", "0017", "0108"]),
         ("x", ["1.5", "", "", "", ""]),
         ("x", ["1.5 mm", "1.6 mm"]),
+        ("x", ["12%", "13%"]),
     ],
 )
 def test_a_number_that_is_no_measurement_is_no_variable(name, cells):
@@ -210,3 +211,7 @@ def test_labels_stay_with_their_items():
 def test_whole_lot_numbers_written_as_floats_are_the_same_lots():
     assert read("lot,a\n12.0,1.5\n13.0,1.6\n").lots.tolist() == ["12", "13"]
     assert read("lot,a\n12.0,1.5\n12.1,1.6\n").lots.tolist() == ["12.0", "12.1"]
+
+
+def test_a_lot_that_a_spreadsheet_rounded_is_noted():
+    assert "rounded" in read("lot,a\n1.23457E+11,1.5\n").notes[0]

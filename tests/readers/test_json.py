@@ -99,6 +99,7 @@ def test_a_last_line_that_is_cut_short_is_left_out():
     ("content", "cause"),
     [
         (json.dumps(RECORDS)[:-9], "not valid JSON"),
+        ("not json", "not valid JSON"),
         ("[]", "no rows"),
         ("{}", "no rows"),
         ('{"lot": "17", "items": []}', "no rows"),

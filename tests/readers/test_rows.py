@@ -19,6 +19,8 @@ SAME = {
     "units in brackets": HEADER + "[-],[mm],[furlong]\n" + BODY,
     "ruled": HEADER + "----,-----,------\n" + BODY,
     "summaries": CLEAN + "Mean,0.5,1250\nMin,-1.01,1249.87\nMax,1.03,1250.21\nStd. Dev.,1,0.2\n",
+    "unusual summaries": CLEAN + "n,4,4\nMean,0.5,1250\ns,1,0.2\nSkewness,-2,0\n",
+    "header again in capitals": CLEAN.replace("21\nB", "21\n" + HEADER.upper() + "B"),
     "only min and max": CLEAN + "\nmin,-1.01,1249.87\nmax,1.03,1250.21\n",
     "subtotals": CLEAN.replace("21\nB", "21\nA Average,0,1250.19\nB")
     + "B Average,1,1249.9\nGrand Total,2,5000\n",
@@ -183,3 +185,8 @@ def test_details_in_a_small_table_of_their_own_are_not_the_header():
 def test_a_measured_time_and_a_summed_serial_do_not_hide_a_label():
     found = read("lot,serial,time\nNominal,,12\nA,1,12.5\nA,2,11.5\nTotal,3,24\n")
     assert found.values.tolist() == [[12.5], [11.5]]
+
+
+@pytest.mark.parametrize("header", ["lot,length,inner", "lot,weight,height"])
+def test_a_second_table_with_other_columns_refuses_the_file(header):
+    assert "row 7 is a second header" in refusal(f"{CLEAN}\n{header}\nC,1250.5,1.5\n")

@@ -82,8 +82,9 @@ def test_an_ods_error_whose_value_is_zero_is_not_zero():
     assert (found.values.tolist(), found.left_out[0].cells["inner"]) == (VALUES[1:], "#DIV/0!")
 
 
-def test_a_far_cell_is_refused():
-    book = rewritten(xlsx(Data=GRID), "xl/worksheets/sheet1.xml", b'r="C5"', b'r="XFD1048576"')
+@pytest.mark.parametrize("far", [b"XFD1048576", b"F1048576"])
+def test_a_far_cell_is_refused(far):
+    book = rewritten(xlsx(Data=GRID), "xl/worksheets/sheet1.xml", b'r="C5"', b'r="%s"' % far)
     assert "stray cells" in refusal(book)
 
 
