@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import filelock
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select, text
 
 from spc.errors import InputError, SpcError
 
@@ -20,6 +20,10 @@ BUSY_SECONDS = 30
 # its locks for two hours.
 _KEEPALIVES = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 4}
 _NO_PRIVILEGE = "42501"
+_HELD_LOCKS = text(
+    "SELECT (classid::bigint << 32) | objid::bigint FROM pg_locks JOIN pg_database ON oid = database "
+    "WHERE locktype = 'advisory' AND granted AND datname = current_database()"
+)
 dump_json = partial(json.dumps, allow_nan=False, separators=(",", ":"))
 
 
@@ -39,9 +43,9 @@ class Lock:
         return self.taken
 
 
-def parse_url(text: str | URL) -> URL:
+def parse_url(written: str | URL) -> URL:
     try:
-        url = make_url(text)
+        url = make_url(written)
     except (exc.ArgumentError, ValueError):
         raise InputError(
             "The database URL can't be read. Write sqlite:///spc.db or postgresql://user@host/name."
@@ -61,6 +65,8 @@ def _sqlite_engine(url: URL) -> Engine:
         connection.isolation_level = None
         connection.execute("PRAGMA synchronous=FULL")
         connection.execute("PRAGMA foreign_keys=ON")
+        # Else the log would stay as large as the largest transaction, such as a restore.
+        connection.execute(f"PRAGMA journal_size_limit={64 * 2**20}")
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
@@ -79,9 +85,11 @@ def postgres_options(url: URL) -> dict[str, Any]:
 
 
 def _postgres_engine(url: URL, **pool: Any) -> Engine:
+    # A statement prepared while a table was small would go on scanning all of it once it is large.
+    options = {**postgres_options(url), "prepare_threshold": None}
     try:
         engine = create_engine(
-            url, json_serializer=dump_json, connect_args=postgres_options(url), pool_pre_ping=True, **pool
+            url, json_serializer=dump_json, connect_args=options, pool_pre_ping=True, **pool
         )
     except (ImportError, exc.NoSuchModuleError):
         raise SpcError(
@@ -94,6 +102,10 @@ def _postgres_engine(url: URL, **pool: Any) -> Engine:
         connection.commit()
 
     return engine
+
+
+def _digest(lock_name: str) -> bytes:
+    return hashlib.sha256(lock_name.encode()).digest()[:8]
 
 
 def _is_broken(connection: Connection) -> bool:
@@ -165,13 +177,15 @@ class Database:
     @contextmanager
     def exclusive(self, name: str, *, wait: bool = False) -> Iterator[Lock]:
         """Whether we now hold the named lock. It is freed when its holder dies, however it dies."""
-        digest = hashlib.sha256(name.encode()).digest()
-        with (
-            self._file_lock(digest[:8].hex(), wait)
-            if self.path
-            else self._advisory_lock(digest, wait) as held
-        ):
+        digest = _digest(name)
+        with self._file_lock(digest.hex(), wait) if self.path else self._advisory_lock(digest, wait) as held:
             yield held
+
+    def held_among(self, names: Iterable[str]) -> set[str]:
+        """The locks that somebody holds, on PostgreSQL. Trying them instead would keep others from them."""
+        with self._explained(), self._lock_engine.connect() as connection:
+            held = set(connection.scalars(_HELD_LOCKS))
+        return {name for name in names if int.from_bytes(_digest(name), signed=True) in held}
 
     @contextmanager
     def _file_lock(self, name: str, wait: bool) -> Iterator[Lock]:
@@ -194,7 +208,7 @@ class Database:
 
     @contextmanager
     def _advisory_lock(self, digest: bytes, wait: bool) -> Iterator[Lock]:
-        key = int.from_bytes(digest[:8], signed=True)
+        key = int.from_bytes(digest, signed=True)
         with self._explained(), self._lock_engine.connect() as connection:
             take = func.pg_advisory_lock if wait else func.pg_try_advisory_lock
             taken = True

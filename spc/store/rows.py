@@ -62,8 +62,8 @@ def insert_columns(transaction: Transaction, table: Table, columns: Mapping[str,
     rows = zip(*prepared, strict=True)
     # Straight to the driver, which takes the rows as they are made. Its errors are dressed as usual.
     driver_error = dialect.loaded_dbapi.Error
-    cursor: Any = transaction.connection.cursor()
     try:
+        cursor: Any = transaction.connection.cursor()
         if dialect.name == "sqlite":
             cursor.executemany(f"INSERT INTO {target} VALUES ({', '.join('?' * len(columns))})", rows)
         else:
@@ -72,5 +72,4 @@ def insert_columns(transaction: Transaction, table: Table, columns: Mapping[str,
                     copy.write_row(row)
     except driver_error as error:
         raise exc.DBAPIError.instance(f"INSERT INTO {table.name}", None, error, driver_error) from error
-    finally:
-        cursor.close()
+    cursor.close()

@@ -189,7 +189,8 @@ class Inbox:
             reason = f"spc failed on {file.name} ({type(error).__name__}). The worker's log has the details."
         else:
             return None
-        if not file.unchanged():
+        # The signal that stops us may also have ended the process that was reading a workbook.
+        if self._stop.is_set() or not file.unchanged():
             raise NotNowError
         return reason.encode(errors="replace").decode().replace("\0", "")
 

@@ -21,7 +21,7 @@ from spc.service.site import Site
 from spc.store import job_schema
 from spc.store.database import postgres_options
 from spc.worker.guard import Guard
-from spc.worker.polling import is_being_polled
+from spc.worker.polling import lock_name
 
 log = logging.getLogger(__name__)
 
@@ -86,12 +86,12 @@ class _Session:
 
         The source's lock tells sooner than a heartbeat, and also if a live worker failed to end its job.
         """
-        running = list(await self.app.job_manager.list_jobs_async(queue=self._queue, status="doing"))
-        idle = [
-            job
-            for job in running
-            if not await asyncio.to_thread(is_being_polled, self._site, str(job.task_kwargs["source"]))
-        ]
+        running = {
+            lock_name(str(job.task_kwargs["source"])): job
+            for job in await self.app.job_manager.list_jobs_async(queue=self._queue, status="doing")
+        }
+        held = await asyncio.to_thread(self._site.database.held_among, running) if running else set()
+        idle = [job for name, job in running.items() if name not in held]
         for job in idle:
             if job.id in suspects:
                 await self._replace(job)

@@ -8,13 +8,8 @@ from spc.worker.inbox import Inbox
 from spc.worker.sql_source import SqlSource
 
 
-def _lock_name(source: str) -> str:
+def lock_name(source: str) -> str:
     return f"source:{source}"
-
-
-def is_being_polled(site: Site, source: str) -> bool:
-    with site.database.exclusive(_lock_name(source)) as free:
-        return not free
 
 
 class Sources:
@@ -30,7 +25,7 @@ class Sources:
 
     def advance(self, name: str, *, wait_to_settle: bool = False) -> None:
         """Store all that is ready for the named process or route, unless another worker is at it."""
-        with self._site.database.exclusive(_lock_name(name)) as mine:
+        with self._site.database.exclusive(lock_name(name)) as mine:
             if mine:
                 settle_by_setting(self._site, name)
                 for reader in self._readers[name]:

@@ -82,6 +82,20 @@ def test_another_worker_takes_over_from_one_killed_in_mid_job(service, mail_serv
     assert sum("Lot a" in subject for subject in mail_server.subjects) == 1
 
 
+def test_workers_with_other_processes_in_their_settings_each_serve_their_own(service, mail_server):
+    for process in ("tubes", "rods"):
+        service.configure(process, notify=[f"{process}@example.com"])
+        service.start().until_logged("started")
+    for process in ("tubes", "rods"):
+        service.drop(process, {"a": items(1, shift=6)})
+    eventually(service.is_idle)
+    assert {(mail["To"], mail["Subject"].split()[0]) for mail in mail_server.messages} == {
+        ("tubes@example.com", "[tubes]"),
+        ("rods@example.com", "[rods]"),
+    }
+    assert "ERROR" not in "".join(w.log for w in service.workers)
+
+
 def test_without_the_queue_a_worker_polls_by_itself_and_says_why(service, database_url):
     service.configure("tubes")
     with service.plant.site.database.write() as transaction:

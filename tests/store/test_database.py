@@ -1,4 +1,4 @@
-from contextlib import closing
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 
 import pytest
@@ -46,6 +46,27 @@ def test_a_failed_insert_of_columns_stores_none_of_them(plant):
     with pytest.raises(exc.IntegrityError), plant.site.database.write() as transaction:
         insert_columns(transaction, tables.choices, {"name": ["a", "b", "a"], "entries": [[], [], []]})
     assert plant.rows("choices") == []
+
+
+@postgres_only
+def test_a_connection_lost_in_an_insert_of_columns_is_a_fault_of_the_database(plant):
+    database = plant.site.database
+    with pytest.raises(StoreError), database.write() as doomed:
+        backend = doomed.scalar(text("SELECT pg_backend_pid()"))
+        with database.read() as other:
+            other.execute(text(f"SELECT pg_terminate_backend({backend}, 10000)"))
+        insert_columns(doomed, tables.choices, {"name": ["a"], "entries": [[]]})
+    assert plant.rows("choices") == []
+
+
+@postgres_only
+def test_held_locks_are_seen_without_taking_any(plant):
+    database, names = plant.site.database, [f"lock {index}" for index in range(12)]
+    with ExitStack() as stack:
+        for name in names[:8]:
+            stack.enter_context(database.exclusive(name))
+        assert database.held_among(names) == set(names[:8])
+    assert database.held_among(names) == set()
 
 
 @postgres_only
