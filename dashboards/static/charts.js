@@ -74,14 +74,15 @@
   }
 
   function follow(chart) {
-    let [drawn, busy, pressed] = [null, false, false];
+    let [drawn, busy, pressed, restUntil] = [null, false, false, 0];
     chart.addEventListener("pointerdown", () => (pressed = true));
     for (const end of ["pointerup", "pointercancel"]) addEventListener(end, () => (pressed = false), true);
 
     async function update() {
       const stamp = document.getElementById("stamp").textContent;
-      if (busy || stamp === drawn) return;
+      if (busy || stamp === drawn || performance.now() < restUntil) return;
       busy = true;
+      const started = performance.now();
       const source = new URL(chart.dataset.source, location.href);
       // The lots that are zoomed in on must not slide out of the range.
       const fixed = ["since", "until", "to"].some((name) => source.searchParams.has(name));
@@ -100,6 +101,8 @@
         chart.classList.add("behind");
       } finally {
         busy = false;
+        // A very long range must leave the browser and the server time for other things.
+        restUntil = performance.now() + 3 * (performance.now() - started);
       }
     }
     document.addEventListener("spc:refreshed", update);

@@ -11,7 +11,7 @@ from spc.stats.baseline import BaselineModel
 from spc.stats.generalized import generalized_t2
 from spc.stats.lots import Floats, Lots
 
-_MOST_BARS = 10
+_MOST_BARS = 7
 _MOST_DOTS = 600
 
 
@@ -130,5 +130,5 @@ def ellipse_figure(model: BaselineModel, lot: Lots, pair: tuple[int, int], units
         440,
         showlegend=True,
         xaxis=style.axis(title={"text": x}, exponentformat="e"),
-        yaxis=style.axis(title={"text": y}, exponentformat="e"),
+        yaxis=style.axis(title={"text": y, "standoff": 12}, exponentformat="e"),
     )

@@ -126,7 +126,10 @@ def add_note(visit: Operator, name: str, number: Number) -> Response:
 @router.get("/data")
 def data(visit: Viewer, name: str) -> Response:
     unscored = [item for lot in results.unscored(visit.site, name) for item in lot["left_out"]]
-    content: dict[str, Any] = {"held": held.list_held(visit.site, name, _HELD_SHOWN), "unscored": unscored[::-1]}
+    content: dict[str, Any] = {
+        "held": held.list_held(visit.site, name, _HELD_SHOWN),
+        "unscored": unscored[::-1],
+    }
     return visit.page(
         "data.html", process=_standing(visit, name), settings=visit.site.settings.process(name), **content
     )
