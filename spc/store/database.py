@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -119,6 +120,7 @@ class Database:
     def __init__(self, url: str | URL) -> None:
         self.url = parse_url(url)
         self.path: Path | None = None
+        self._turn = threading.Lock()
         if self.url.get_backend_name() == "sqlite":
             if self.url.database in (None, "", ":memory:"):
                 raise InputError("A database in memory would lose every lot. Name a file: sqlite:///spc.db.")
@@ -170,9 +172,18 @@ class Database:
         """One consistent view, which blocks no writer."""
         return self._transaction() if self.path else self._transaction(isolation_level="REPEATABLE READ")
 
-    def write(self) -> AbstractContextManager[Transaction]:
+    @contextmanager
+    def write(self) -> Iterator[Transaction]:
         """Commits when the block ends, or stores nothing if it raises."""
-        return self._transaction(writes=True)
+        # SQLite's waiting writers sleep and retry, so a busy thread would overtake them again and again.
+        # Our own queue up here. One that waits too long leaves it to SQLite to say what is wrong.
+        has_turn = self.path is not None and self._turn.acquire(timeout=BUSY_SECONDS)
+        try:
+            with self._transaction(writes=True) as transaction:
+                yield transaction
+        finally:
+            if has_turn:
+                self._turn.release()
 
     @contextmanager
     def exclusive(self, name: str, *, wait: bool = False) -> Iterator[Lock]:
