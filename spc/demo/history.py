@@ -7,19 +7,36 @@ import numpy as np
 from spc.demo.plant import CYCLE, LINES, Line
 from spc.library.studied import annotated, study_files
 from spc.readers.reading import read_bytes
+from spc.service.alert_life import Which, close, find_alerts
 from spc.service.baselines import store_baseline
 from spc.service.ingest import ingest_bytes
 from spc.service.mailing import send_due
 from spc.service.site import Site
+from spc.service.writings import set_reaction_plan
 from spc.stats.study import StudyOptions
 
 ACTOR = "demo"
 HISTORY = CYCLE
 _BETWEEN_LOTS = timedelta(minutes=2)
+# The L-tests and the drift chart look back.
+_LOTS_TO_RECOVER = 5
 
 
 def lot_name(line: Line, index: int) -> str:
     return f"{line.name[0].upper()}{1001 + index}"
+
+
+def _close_past_alerts(site: Site, line: Line) -> None:
+    """So that the wall starts calm, and the Pareto chart has something to show."""
+    for alert in reversed(find_alerts(site, Which(line.name), 10 * HISTORY)):
+        step = alert["lot_number"] - 1
+        closures = [
+            (staged.cause, staged.action)
+            for staged in line.faults
+            if staged.steps.start <= step < staged.steps.stop + _LOTS_TO_RECOVER
+        ]
+        cause, action = closures[0] if closures else ("No cause found", "No action needed")
+        close(site, Which(ids=[alert["id"]]), cause, action, "Simulated", ACTOR)
 
 
 def set_up(site: Site) -> None:
@@ -35,5 +52,8 @@ def set_up(site: Site) -> None:
         old = read_bytes(line.csv(lots[: line.old_lots]), "simulated old sample.csv")
         baseline = annotated(study_files([old], StudyOptions()), line.units, line.specifications)
         store_baseline(site, line.name, baseline, ACTOR, "Simulated good production")
+        set_reaction_plan(site, line.name, line.reaction_plan, ACTOR)
         ingest_bytes(site, line.name, line.csv(lots[line.old_lots :]), "simulated history.csv", ACTOR)
     send_due(site)
+    for line in LINES:
+        _close_past_alerts(site, line)

@@ -48,6 +48,16 @@ def creep(variable: int, per_lot: float) -> Fault:
 
 
 @dataclass(frozen=True)
+class Staged:
+    # The lots of the cycle that it lasts.
+    steps: range
+    fault: Fault
+    # How its past alerts were closed, from a new plant's lists.
+    cause: str
+    action: str
+
+
+@dataclass(frozen=True)
 class Line:
     name: str
     units: dict[str, str]
@@ -57,8 +67,7 @@ class Line:
     sizes: Sequence[int]
     old_lots: int
     decimals: int
-    # By the lots of the cycle that each lasts.
-    faults: dict[range, Fault]
+    faults: Sequence[Staged]
     reaction_plan: str
     specifications: dict[str, Specification] = field(default_factory=dict)
 
@@ -66,9 +75,9 @@ class Line:
         """The lot at this step of the cycle; with None, a healthy one."""
         size = random.choice(self.sizes)
         items = random.standard_normal((size, len(self.centre))) @ np.linalg.cholesky(self.correlation).T
-        for steps, fault in self.faults.items():
-            if step is not None and step % CYCLE in steps:
-                fault(items, step % CYCLE - steps.start)
+        for staged in self.faults:
+            if step is not None and step % CYCLE in staged.steps:
+                staged.fault(items, step % CYCLE - staged.steps.start)
         return np.asarray(self.centre) + items * self.deviation
 
     def csv(self, lots: Sequence[tuple[str, datetime, Floats]]) -> bytes:
@@ -91,7 +100,10 @@ LINES = (
         sizes=(5,),
         old_lots=50,
         decimals=1,
-        faults={range(12, 14): wider(1, 4.0), range(48, 72): creep(0, 0.05)},
+        faults=(
+            Staged(range(12, 14), wider(1, 4.0), "Set-up or method", "Adjusted the process"),
+            Staged(range(48, 72), creep(0, 0.05), "Machine or tool", "Repaired or replaced a part"),
+        ),
         reaction_plan=(
             "Stop the spindle.\nCheck the fixture's clamps and the drill for wear.\nMeasure five more parts."
         ),
@@ -105,7 +117,10 @@ LINES = (
         sizes=(5, 6, 7, 8, 9),
         old_lots=40,
         decimals=3,
-        faults={range(2, 5): shift(1, 1.9), range(60, 62): shift(2, -2.2)},
+        faults=(
+            Staged(range(2, 5), shift(1, 1.9), "Material", "Held or sorted the lot"),
+            Staged(range(60, 62), shift(2, -2.2), "Set-up or method", "Adjusted the process"),
+        ),
         reaction_plan=(
             "Hold the lot.\nCheck the die gap and the melt temperature.\nCall the shift's quality engineer."
         ),
@@ -129,7 +144,7 @@ LINES = (
         sizes=(1,),
         old_lots=250,
         decimals=2,
-        faults={range(24, 27): apart(1, 0, 1.4)},
+        faults=(Staged(range(24, 27), apart(1, 0, 1.4), "Measurement", "Repaired or replaced a part"),),
         reaction_plan=(
             "Compare the zones' thermocouples with the hand probe.\nCheck the burners of the zone named."
         ),
