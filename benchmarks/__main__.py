@@ -9,6 +9,7 @@ NAMES = (
     "ingestion",
     "serving",
     "latency",
+    "sizing",
     "false_alarms",
     "detection",
     "homogeneity",

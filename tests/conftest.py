@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 # Public data sets have licences of their own, so they stay outside the project.
-PUBLIC = Path(os.environ.get("PUBLIC_TEST_DATA", Path(__file__).resolve().parents[2] / "shared"))
+_BESIDE = [found.parents[1] for found in Path(__file__).resolve().parents[2].glob("*/data/expected")]
+PUBLIC = Path(os.environ.get("PUBLIC_TEST_DATA") or min(_BESIDE, default="public-data"))
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,7 @@ from spc.cli.common import (
     current_settings,
     emit_json,
     say,
+    warn,
     with_read_options,
 )
 from spc.cli.display import show_baseline, show_lots, warn_about, warn_of_left_out
@@ -58,6 +59,8 @@ def analyze(
         if html:
             say(f"\nThe report is in {html}.")
     warn_about(document["baseline"])
+    for note in document["reading_notes"]:
+        warn(note)
     if analysis.new:
         warn_of_left_out([{"source": analysis.new.source, **vars(item)} for item in analysis.new.left_out])
     if fail_on_breach and any(lot["breach"] for lot in judged):

@@ -73,14 +73,15 @@ def show_lots(lots: Iterable[Json], title: str | None = None) -> None:
 
 def warn_of_left_out(items: Sequence[Json]) -> None:
     for item in items[:_MOST_LISTED]:
-        warn(f"{item['source']}, row {item['row']} (lot {item['lot']}) is left out: {item['reason']}")
+        lot = f" (lot {item['lot']})" if item["lot"] else ""
+        warn(f"{item['source']}, row {item['row']}{lot} is left out: {item['reason']}")
     if len(items) > _MOST_LISTED:
         warn(f"{len(items) - _MOST_LISTED:,} more items are left out.")
 
 
 def warn_about(baseline: Json) -> None:
     warn_of_left_out(baseline["left_out"])
-    for warning in baseline["warnings"]:
+    for warning in (*baseline["reading_notes"], *baseline["warnings"]):
         warn(warning)
 
 

@@ -2,8 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,27 +22,11 @@ from spc.cli.common import (
     with_read_options,
 )
 from spc.cli.display import show_lots, warn_of_left_out
+from spc.cli.progress import progress_bar
 from spc.errors import InputError
 from spc.readers.options import ReadOptions
 
 _ALERTS_SHOWN = 10
-
-
-@contextmanager
-def _progress_bar(name: str) -> Iterator[Callable[[int, int], None]]:
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
-
-    console = Console(stderr=True)
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TextColumn("lots"),
-    )
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task(name, total=None)
-        yield lambda done, total: progress.update(task, completed=done, total=total)
 
 
 @with_read_options
@@ -67,7 +50,7 @@ def ingest(
         get_version(site, process)
         for path in files:
             try:
-                with _progress_bar(path.name) as advance:
+                with progress_bar(path.name, "lots") as advance:
                     receipt = ingest_file(site, process, path, actor(), read, on_progress=advance)
             except InputError as error:
                 complain(error)
@@ -83,6 +66,8 @@ def ingest(
                     say(f"  {alert.title}. {alert.summary}")
                 if len(alerts) > _ALERTS_SHOWN:
                     say(f"  And {len(alerts) - _ALERTS_SHOWN:,} more alerts.")
+            for note in receipt.notes:
+                warn(note)
             warn_of_left_out([{"source": receipt.source, **vars(item)} for item in receipt.left_out])
             if receipt.counts["held"]:
                 warn(

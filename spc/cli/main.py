@@ -41,10 +41,7 @@ _COMMANDS = [
 ]
 
 for _name, _module, _attribute, _panel in _COMMANDS:
-    try:
-        _command = getattr(import_module(f"spc.cli.{_module}"), _attribute)
-    except (ModuleNotFoundError, AttributeError):  # UNFINISHED
-        continue
+    _command = getattr(import_module(f"spc.cli.{_module}"), _attribute)
     if isinstance(_command, typer.Typer):
         app.add_typer(_command, name=_name, rich_help_panel=_panel)
     else:

@@ -28,8 +28,8 @@ _POPULATION_KEYS = ("mean", "sd", "correlation", "covariance")
 def measure(path: Path, options: ReadOptions, like: Sequence[str] | None = None) -> Measurements:
     """Read a file, with the variables `like` if given, and warn of what was left out."""
     found = _read(path, options if like is None else options.model_copy(update={"variables": tuple(like)}))
-    for note in found.notes:
-        warn(f"{found.source}: {note}")
+    for note in found.sourced_notes:
+        warn(note)
     if found.left_out:
         first = found.left_out[0]
         warn(

@@ -172,7 +172,7 @@ def _add_specification(findings: Findings, lots: Lots, specifications: Mapping[s
 
 def _add_stuck_gauges(findings: Findings, model: BaselineModel, lots: Lots) -> None:
     stuck = stuck_gauges(model, lots)
-    findings.flag(Flag.STUCK_GAUGE, any_stuck := stuck.any(axis=1))
+    findings.flag(Flag.STUCK_GAUGE, any_stuck := np.asarray(stuck.any(axis=1)))
     for index in np.flatnonzero(any_stuck).tolist():
         findings.details[index]["stuck_gauges"] = [
             lots.variables[column] for column in np.flatnonzero(stuck[index])

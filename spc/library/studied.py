@@ -27,6 +27,7 @@ class Provenance(BaseModel):
     reading: ReadOptions = ReadOptions()
     other_columns: dict[str, str] = {}
     left_out: list[dict[str, Any]] = []
+    reading_notes: list[str] = []
     units: dict[str, str] = {}
     specifications: dict[str, Specification] = {}
     removed: list[dict[str, Any]] = []
@@ -163,6 +164,7 @@ def study_files(files: Sequence[Measurements], options: StudyOptions) -> Studied
         reading=first.settled,
         other_columns=first.other_columns,
         left_out=[{"source": file.source, **asdict(item)} for file in files for item in file.left_out],
+        reading_notes=[note for file in files for note in file.sourced_notes],
         units=first.units,
         specifications=first.specifications,
     )
@@ -213,4 +215,9 @@ class Analysis:
             )
         lots = [{**lot_json(record), "left_out": left_out.pop(record["name"], [])} for record in self.records]
         unscored = [{"lot": name, "left_out": items} for name, items in left_out.items()]
-        return {"baseline": self.baseline.to_json(), "lots": lots, "unscored": unscored}
+        return {
+            "baseline": self.baseline.to_json(),
+            "lots": lots,
+            "unscored": unscored,
+            "reading_notes": self.new.sourced_notes if self.new else [],
+        }

@@ -51,4 +51,9 @@ class Measurements:
     # Rows that are no items (titles, tolerances, totals), and why.
     other_rows: dict[int, str] = field(default_factory=dict)
     format: str = "csv"
+    # What the reader had to guess, or passed over, that a person should check.
     notes: tuple[str, ...] = ()
+
+    @property
+    def sourced_notes(self) -> list[str]:
+        return [f"{self.source}: {note}" for note in self.notes]

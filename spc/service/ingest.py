@@ -48,6 +48,7 @@ class Receipt:
     source: str
     arrivals: list[Arrival] = field(default_factory=list)
     left_out: Sequence[LeftOut] = ()
+    notes: Sequence[str] = ()
     alerts: list[wording.Alert] = field(default_factory=list)
 
     @property
@@ -171,7 +172,9 @@ def ingest(
     model = version.baseline.model
     measurements = without_unloggable(measurements, model.log)
     batch = Batch.of(measurements)
-    receipt = Receipt(version.process, measurements.source, left_out=measurements.left_out)
+    receipt = Receipt(
+        version.process, measurements.source, left_out=measurements.left_out, notes=measurements.sourced_notes
+    )
     prepare_limits(site, model, batch.lots)
 
     def key_of(name: str) -> str:

@@ -97,4 +97,5 @@ def receipt_json(site: Site, receipts: Sequence[Receipt]) -> dict[str, Any]:
         "lots": lots,
         "held": held,
         "left_out": left_out,
+        "reading_notes": [note for receipt in receipts for note in receipt.notes],
     }

@@ -85,7 +85,7 @@ def unsent(transaction: Transaction) -> list[Row]:
         "next_attempt_at",
         "last_error",
     ]
-    return all_rows(transaction, select(columns).where(outbox.c.sent_at.is_(None)).order_by(outbox.c.id))
+    return all_rows(transaction, select(*columns).where(outbox.c.sent_at.is_(None)).order_by(outbox.c.id))
 
 
 def unsent_count(transaction: Transaction) -> int:

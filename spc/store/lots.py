@@ -29,7 +29,7 @@ def overwrite(transaction: Transaction, record: Row, history: Row) -> None:
 
 def with_keys(transaction: Transaction, process_id: int, keys: Sequence[str]) -> dict[str, list[Row]]:
     """What is needed to recognise the lots stored under each key, oldest first."""
-    query = select(lots.c["key", "number", "occurrence", "baseline_version", "item_values", "item_times"])
+    query = select(*lots.c["key", "number", "occurrence", "baseline_version", "item_values", "item_times"])
     found: dict[str, list[Row]] = {}
     for piece in in_pieces(keys):
         for row in all_rows(transaction, query.where(lots.c.process_id == process_id, lots.c.key.in_(piece))):
@@ -41,7 +41,7 @@ def between(
     transaction: Transaction, process_id: int, first: int, last: int, columns: Sequence[str] | None = None
 ) -> list[Row]:
     """Lots by number, both ends included, oldest first."""
-    query = select(lots.c[tuple(columns)]) if columns else select(lots)
+    query = select(*lots.c[tuple(columns)]) if columns else select(lots)
     query = query.where(lots.c.process_id == process_id, lots.c.number.between(first, last))
     return all_rows(transaction, query.order_by(lots.c.number))
 
@@ -103,7 +103,9 @@ def add_left_out(transaction: Transaction, process_id: int, items: Sequence[Row]
     mine = left_out.c.process_id == process_id
     known: dict[str, int | None] = {}
     for piece in in_pieces([item["fingerprint"] for item in items]):
-        query = select(left_out.c["fingerprint", "lot_number"]).where(mine, left_out.c.fingerprint.in_(piece))
+        query = select(*left_out.c["fingerprint", "lot_number"]).where(
+            mine, left_out.c.fingerprint.in_(piece)
+        )
         known |= {row["fingerprint"]: row["lot_number"] for row in all_rows(transaction, query)}
     for item in items:
         # Its lot had no usable item then, and has one now.

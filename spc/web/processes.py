@@ -104,7 +104,8 @@ def upload_lots(visit: OperatorWithFile, name: str) -> Response:
     source, content = visit.file()
     receipt = ingest_bytes(visit.site, name, content, source, visit.actor)
     page = ("data",) if receipt.counts["held"] or not receipt.arrivals else ()
-    return visit.go(visit.url("processes", name, *page), f"{receipt.source}: {receipt}.")
+    told = " ".join([f"{receipt.source}: {receipt}.", *receipt.notes[:1]])
+    return visit.go(visit.url("processes", name, *page), told)
 
 
 @router.get("/lots/{number}")

@@ -222,6 +222,8 @@ class Inbox:
             self._site, version, measurements, ACTOR, bookmark=bookmark, on_progress=self._pause_if_stopping
         )
         log.info("%s: %s read: %s", process, file.name, receipt)
+        for note in receipt.notes:
+            log.warning("%s: %s", process, note)
 
     def _pause_if_stopping(self, done: int, total: int) -> None:
         if self._stop.is_set() and done < total:

@@ -126,6 +126,8 @@ class SqlSource:
             self._site, version, measurements, ACTOR, bookmark=bookmark, origin=fingerprint(self._key, stored)
         )
         log.info("%s: %s read: %s", self._process, SOURCE, receipt)
+        for note in receipt.notes:
+            log.warning("%s: %s", self._process, note)
         return more
 
     def _measure(

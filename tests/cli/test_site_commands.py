@@ -191,3 +191,20 @@ def test_a_database_that_cannot_be_used_is_explained(spc, monkeypatch, url, code
     outcome = spc("baseline", "list")
     assert outcome.code == code
     assert cause in outcome.err
+
+
+def test_what_the_reader_guessed_is_told_by_every_command_and_kept_with_the_baseline(spc):
+    def with_a_nameless_column(content):
+        header, *rows = content.decode().splitlines()
+        return "\n".join([f"{header},", *(f"{row},{index % 7}.25" for index, row in enumerate(rows)), ""])
+
+    Path("old.csv").write_text(with_a_nameless_column(OLD_SAMPLE))
+    Path("new.csv").write_bytes(csv_of({"Müller": calm(1)}).decode().encode("cp1252"))
+    old_note, new_note = "old.csv: Column 5 has numbers but no name", "new.csv: The text was read as cp1252"
+    analysis = spc("analyze", "old.csv", "new.csv", "--json")
+    assert old_note in analysis.err and new_note in analysis.err
+    assert analysis.json["reading_notes"][0].startswith(new_note)
+    assert old_note in spc("baseline", "create", "tubes", "old.csv").err
+    assert spc("baseline", "show", "tubes", "--json").json["reading_notes"][0].startswith(old_note)
+    stored = spc("ingest", "tubes", "new.csv", "--json")
+    assert new_note in stored.err and stored.json["reading_notes"][0].startswith(new_note)
