@@ -190,4 +190,4 @@ def _merit(text: str, delimiter: str) -> tuple[int, int]:
             named += numbers
         if not 0 < numbers == len(cells):
             widest = max(widest, len(row))
-    return named, 0 if named else widest
+    return named, 0 if named else max([1, *map(len, rows)])

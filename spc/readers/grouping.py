@@ -1,6 +1,7 @@
 """Which lot each item belongs to, and which product."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import PurePath
 
@@ -11,7 +12,7 @@ from spc.readers import limits, words
 from spc.readers.cells import Column, Flags, Indices, Texts, last_marked, tidy
 from spc.readers.options import ReadOptions
 from spc.readers.table import Table
-from spc.readers.variables import has_fractions
+from spc.readers.variables import TEXT, has_fractions, looks_like_lots
 from spc.readers.wording import listed, quoted, setting
 
 _ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
@@ -96,6 +97,19 @@ def _comes_in_runs(column: Column) -> bool:
     codes = codes[codes > 0]
     runs = 1 + int(np.count_nonzero(np.diff(codes)))
     return runs == len(np.unique(codes)) and 1.5 * runs <= len(codes)
+
+
+def suggest_lot_column(table: Table, labels: Mapping[str, str]) -> None:
+    """Plants have many words for a lot, such as heat, coil and run. `labels` says why each is no variable."""
+    for column in table.columns:
+        # The other kinds of column already have a note.
+        plain = column.name in labels and (labels[column.name] == TEXT or words.role(column.name))
+        if plain and looks_like_lots(column.names[0]):
+            table.notes.append(
+                f"Each row is read as an individual, though column {quoted(column.name)} comes in runs. "
+                f"If it names the lots, set {setting('lot_column')}."
+            )
+            return
 
 
 def fill_down(table: Table, name: str) -> None:

@@ -9,7 +9,15 @@ from spc.readers import limits, words
 from spc.readers.cells import Column, Floats, Texts
 from spc.readers.damage import mark_damaged_rows
 from spc.readers.decimals import settle_decimal
-from spc.readers.grouping import Grouping, choose_grouping, fill_down, name_lots, select_product, shortened
+from spc.readers.grouping import (
+    Grouping,
+    choose_grouping,
+    fill_down,
+    name_lots,
+    select_product,
+    shortened,
+    suggest_lot_column,
+)
 from spc.readers.long_layout import find_long_layout, pivot
 from spc.readers.measurements import LeftOut, Measurements, Specification
 from spc.readers.options import ReadOptions
@@ -59,6 +67,8 @@ def interpret(
     kept = np.delete(np.arange(len(table)), list(left_out)) if left_out else slice(None)
     values = values[kept]
     other_columns, labels = _other_columns(table, columns, taken)
+    if grouping == Grouping() and not (options.variables or remembered.variables):
+        suggest_lot_column(table, {name: other_columns[name] for name in labels})
     specifications = _specifications(
         table, tolerances, dict(zip(names, columns, strict=True)), values, decimal
     )

@@ -132,6 +132,12 @@ def _rises(numbers: Floats) -> bool:
     return bool((np.diff(numbers) >= 0).all() and numbers[-1] > numbers[0])
 
 
+def looks_like_lots(cells: np.ndarray) -> bool:
+    """Several runs of equal cells, of which none comes back."""
+    runs = 1 + int(np.count_nonzero(np.diff(cells)))
+    return _LEAST_TO_COUNT <= runs <= len(cells) / 2 and runs == len(np.unique(cells))
+
+
 def _why_numbering(numbers: Floats, sample: Column, role: words.Role | None) -> str | None:
     """Whole numbers are measurements too, unless their name or their pattern says otherwise."""
     if role in ("label", "product", "lot", "unit"):
@@ -152,6 +158,8 @@ def _why_numbering(numbers: Floats, sample: Column, role: words.Role | None) -> 
         return "only ever rises, as a counter does"
     if _rises(numbers) and len(np.unique(numbers)) > 2:
         return "rises in steps, as a lot's number does"
+    if looks_like_lots(numbers):
+        return "comes in runs, as a lot's number does"
     if ((steps == 1) | (numbers[1:] == numbers.min())).all() and 0 <= numbers.min() <= 1 and steps.all():
         return "counts up and starts again"
     if set(np.unique(numbers)) == {0, 1}:

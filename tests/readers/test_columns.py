@@ -215,3 +215,24 @@ def test_whole_lot_numbers_written_as_floats_are_the_same_lots():
 
 def test_a_lot_that_a_spreadsheet_rounded_is_noted():
     assert "rounded" in read("lot,a\n1.23457E+11,1.5\n").notes[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "lots"),
+    [("Coil", [81234, 20417, 55190, 73002, 19876]), ("Heat", list("VWXYZ")), ("Run", [1, 2, 3, 4, 5])],
+)
+def test_lots_under_an_unknown_name_are_pointed_out(name, lots):
+    found = beside_a_measurement(name, np.repeat(lots, 3))
+    [note] = found.notes
+    assert found.variables == ("length",)
+    assert f"'{name}'" in note
+    assert "lot_column" in note
+
+
+def test_labels_that_come_back_are_not_taken_for_lots():
+    assert beside_a_measurement("Inspector", np.repeat(list("ABABAB"), 3)).notes == ()
+
+
+@pytest.mark.parametrize("delimiter", ",;\t|")
+def test_a_file_with_no_header_is_told_so(delimiter):
+    assert "Add a header" in refusal("1,25.05,1.519\n1,25.01,1.502\n".replace(",", delimiter))
