@@ -9,6 +9,7 @@ from spc.cli.common import (
     BREACH_EXIT,
     FailOnBreach,
     JsonFlag,
+    check_output,
     current_settings,
     emit_json,
     say,
@@ -24,7 +25,7 @@ from spc.readers.options import ReadOptions
 @with_recipe
 def analyze(
     old: Annotated[Path, typer.Argument(metavar="OLD", help="The old sample: good production.")],
-    new: Annotated[Path | None, typer.Argument(metavar="[NEW]", help="New lots to judge against it.")] = None,
+    new: Annotated[Path | None, typer.Argument(metavar="NEW", help="New lots to judge against it.")] = None,
     *,
     recipe: Recipe,
     read: ReadOptions,
@@ -39,6 +40,8 @@ def analyze(
     from spc.library.studied import Analysis
     from spc.readers.reading import read_file
 
+    if html:
+        check_output(html, ".html", ".htm")
     zone = current_settings().timezone
     baseline = recipe.from_files([old], read, zone)
     options = baseline.reading_options(read)

@@ -1,6 +1,7 @@
 """spc baseline ..."""
 
 import json
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,7 @@ from spc.cli.common import (
     ProcessArgument,
     ReasonOption,
     actor,
+    check_output,
     current_site,
     emit_json,
     say,
@@ -48,7 +50,7 @@ def _report(site: "Site", version: "Version", heading: str, as_json: bool, *, bu
 @with_recipe
 def create(
     process: ProcessArgument,
-    files: Annotated[list[Path] | None, typer.Argument(metavar="FILE...", help="The old sample.")] = None,
+    files: Annotated[list[Path] | None, typer.Argument(metavar="FILE", help="The old sample.")] = None,
     *,
     recipe: Recipe,
     read: ReadOptions,
@@ -64,6 +66,9 @@ def create(
     """Study an old sample, store it as a new version, and make that active."""
     from spc.service.baselines import store_baseline, study_stored_lots
 
+    # `spc baseline create *.csv` would name a process after the first file, and for good.
+    if Path(process).suffix and os.path.isfile(process):
+        raise InputError(f"{process} is a file. Name the process first: `spc baseline create PROCESS FILE`.")
     if bool(files) == bool(from_lot or to_lot):
         raise InputError(
             "Give the old sample either as files, or as stored lots with --from-lot and --to-lot."
@@ -84,7 +89,7 @@ def create(
 
 @app.command("list")
 def list_versions(
-    process: Annotated[str | None, typer.Argument(metavar="[PROCESS]", help="Default: all.")] = None,
+    process: Annotated[str | None, typer.Argument(metavar="PROCESS", help="Default: all.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """List the stored versions."""
@@ -148,7 +153,7 @@ def activate(
 @app.command()
 def export(
     process: ProcessArgument,
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Default: standard output.")] = None,
+    file: Annotated[Path | None, typer.Argument(metavar="FILE", help="Default: standard output.")] = None,
     version: VersionOption = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -156,6 +161,8 @@ def export(
     from spc.library.portable import export_baseline
     from spc.service.baselines import get_version
 
+    if file:
+        check_output(file, ".json")
     with current_site() as site:
         found = get_version(site, process, version)
     document = export_baseline(found.baseline)

@@ -1,5 +1,6 @@
 """What every command shares: flags, settings and plain output."""
 
+import csv
 import functools
 import getpass
 import inspect
@@ -66,7 +67,40 @@ def actor() -> str:
 
 
 def comma_list(text: str | None) -> tuple[str, ...]:
-    return tuple(part.strip() for part in (text or "").split(",") if part.strip())
+    """As a row of a CSV file: a name that holds a comma goes in double quotes."""
+    rows = csv.reader((text or "").splitlines(), skipinitialspace=True)
+    return tuple(part.strip() for row in rows for part in row if part.strip())
+
+
+def figures_in(text: str, flag: str) -> dict[str, float] | list[float]:
+    """Either "1.0,50" in the variables' order, or "inner=1.0,length=50"."""
+    remedy = "Give one number for each variable, as in 1.0,50 or inner=1.0,length=50."
+    names, values = [], []
+    for word in comma_list(text):
+        name, _, value = map(str.strip, word.rpartition("="))
+        names.append(name)
+        try:
+            values.append(float(value))
+        except ValueError:
+            raise InputError(f"{flag}: {value!r} is not a number. {remedy}") from None
+    if values and not any(names):
+        return values
+    if values and all(names) and len(set(names)) == len(names):
+        return dict(zip(names, values, strict=True))
+    raise InputError(f"{flag} can't be '{text}'. {remedy}")
+
+
+def check_output(path: Path, *suffixes: str) -> None:
+    """Refuse before the work is done. `analyze --html old.csv new.csv` must not cost the old sample."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file to write, such as {path / 'out'}{suffixes[0]}.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path} can't be written: there is no folder {path.parent}. Make it first.")
+    if path.suffix.lower() not in ("", *suffixes) and path.is_file() and path.stat().st_size:
+        raise InputError(
+            f"{path} exists and is no {suffixes[0]} file, so it was not overwritten. "
+            f"Name a file to write, such as out{suffixes[0]}."
+        )
 
 
 def _is_list(annotation: Any) -> bool:

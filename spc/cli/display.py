@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from spc.cli.common import say, show_table, warn
+from spc.stats.wording import counted
 
 Json = Mapping[str, Any]
 MOST_ROWS = 200
@@ -64,7 +65,7 @@ def show_lots(lots: Iterable[Json], title: str | None = None) -> None:
         columns = {name: columns[name] for name in ("lot", "mean T_M²", "finding")}
     show_table(list(columns), ([cell(lot) for cell in columns.values()] for lot in shown), title)
     cut = f" The last {len(shown)} are shown; --json has them all." if count > len(shown) else ""
-    say(f"\nEach value stands beside its limit. {breaches:,} of {count:,} lots breach.{cut}")
+    say(f"\nEach value stands beside its limit. Lots in breach: {breaches:,} of {count:,}.{cut}")
     for lot in shown:
         for finding in (lot["diagnosis"], (lot["drift"] or {}).get("onset")):
             if finding:
@@ -101,13 +102,13 @@ def _variable_row(baseline: Json, index: int) -> list[object]:
 def show_baseline(baseline: Json) -> None:
     lots, df = baseline["lots"], baseline["df"]
     size = (
-        f"{len(lots):,} individuals"
+        counted(len(lots), "individual")
         if len(lots) == baseline["items"]
-        else f"{baseline['items']:,} items in {len(lots):,} lots"
+        else f"{baseline['items']:,} items in {counted(len(lots), 'lot')}"
     )
     facts = [
         "known target" if baseline["known_target"] else "",
-        "known covariance" if df is None else f"{df:,} degrees of freedom",
+        "known covariance" if df is None else f"{counted(df, 'degree')} of freedom",
         f"alpha {baseline['alpha']:g}",
         "lots differ by nature" if baseline["lot_variation"] == "random" else "",
     ]

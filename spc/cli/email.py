@@ -15,7 +15,7 @@ app = typer.Typer(help="Check the mail settings.", no_args_is_help=True)
 def test(
     addresses: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[ADDRESS...]", help="Default: everyone that the settings name."),
+        typer.Argument(metavar="ADDRESS", help="Default: everyone that the settings name."),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:

@@ -27,7 +27,7 @@ class Decision(StrEnum):
 
 @app.command("list")
 def list_waiting(
-    process: Annotated[str | None, typer.Argument(metavar="[PROCESS]", help="Default: all.")] = None,
+    process: Annotated[str | None, typer.Argument(metavar="PROCESS", help="Default: all.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """List the held lots."""

@@ -14,7 +14,7 @@ _EXAMPLE = "tubes"
 
 
 def init(
-    process: Annotated[str, typer.Argument(metavar="[PROCESS]", help="The first process's name.")] = _EXAMPLE,
+    process: Annotated[str, typer.Argument(metavar="PROCESS", help="The first process's name.")] = _EXAMPLE,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a commented spc.toml and its folders."""
@@ -37,5 +37,7 @@ def init(
     if as_json:
         emit_json({"settings": str(path), "inbox": str(inbox)})
     else:
-        say(f"Wrote {path} and made {inbox}. Next:\n\n  spc baseline create {key} OLD.csv\n  spc serve\n")
+        spc = f'spc --config "{path}"' if invocation.config else "spc"
+        say(f"Wrote {path} and made {inbox}. Next:\n")
+        say(f"  {spc} baseline create {key} OLD.csv\n  {spc} serve\n")
         say(f"Then drop new lots into {inbox}.")

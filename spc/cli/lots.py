@@ -14,6 +14,7 @@ from spc.cli.common import (
     JsonFlag,
     ProcessArgument,
     actor,
+    check_output,
     complain,
     current_site,
     emit_json,
@@ -32,9 +33,7 @@ _ALERTS_SHOWN = 10
 @with_read_options
 def ingest(
     process: ProcessArgument,
-    files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="New lots. They stay where they are.")
-    ],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="New lots. They stay where they are.")],
     *,
     read: ReadOptions,
     as_json: JsonFlag = False,
@@ -107,6 +106,8 @@ def results(
 
     if as_json + as_csv + bool(xlsx) > 1:
         raise InputError("Choose one of --json, --csv and --xlsx.")
+    if xlsx:
+        check_output(xlsx, ".xlsx")
     breached = False
 
     def noting_breaches(lots: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:

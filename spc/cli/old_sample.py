@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from spc.cli.common import DEFAULT_ALPHA, AlphaOption, comma_list, replace_parameter
+from spc.cli.common import DEFAULT_ALPHA, AlphaOption, comma_list, figures_in, replace_parameter
 from spc.errors import InputError
 from spc.readers.options import ReadOptions
 
@@ -42,33 +42,24 @@ class Recipe:
         return annotated(baseline, self.units, self.specifications)
 
 
-def _number(text: str, flag: str, example: str) -> float:
+def _limit(text: str, example: str) -> float:
     try:
         if abs(number := float(text)) < float("inf"):
             return number
     except ValueError:
         pass
-    raise InputError(f"{flag}: {text!r} is not a number. Write it like {flag} {example}.")
+    raise InputError(f"--spec: {text!r} is not a number. Write it like --spec {example}.")
 
 
 def _pairs(texts: Sequence[str] | None, flag: str, example: str) -> dict[str, str]:
-    pairs = [part.rpartition("=") for text in texts or () for part in comma_list(text)]
-    for name, _, value in pairs:
-        if not name.strip():
+    pairs: dict[str, str] = {}
+    for part in (part for text in texts or () for part in comma_list(text)):
+        name, _, value = map(str.strip, part.rpartition("="))
+        if not name:
             raise InputError(f"{flag}: {value!r} names no variable. Write it like {flag} {example}.")
-    return {name.strip(): value.strip() for name, _, value in pairs}
-
-
-def _target(text: str | None) -> dict[str, float] | list[float] | None:
-    example = "inner=1.0,length=50"
-    if text is None:
-        return None
-    if "=" in text:
-        return {
-            name: _number(value, "--target", example)
-            for name, value in _pairs([text], "--target", example).items()
-        }
-    return [_number(value, "--target", example) for value in comma_list(text)]
+        if pairs.setdefault(name, value) != value:
+            raise InputError(f"{flag} names {name!r} twice. Keep one.")
+    return pairs
 
 
 def _covariance(text: str | None) -> Any:
@@ -87,7 +78,7 @@ def _specification(text: str) -> "Specification":
     from spc.readers.measurements import Specification
 
     example = "length=49.5:50.5, or length=:50.5 for an upper limit alone"
-    ends = [_number(end, "--spec", example) if end.strip() else None for end in text.split(":")]
+    ends = [_limit(end, example) if end.strip() else None for end in text.split(":")]
     if (
         len(ends) != 2
         or ends == [None, None]
@@ -127,7 +118,7 @@ def _recipe(
 
     options = StudyOptions(
         alpha=alpha,
-        target=_target(target),
+        target=None if target is None else figures_in(target, "--target"),
         covariance=_covariance(covariance),
         log=comma_list(log),
         lot_variation=lot_variation,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from spc.cli.common import ProcessArgument, current_site, say
+from spc.cli.common import ProcessArgument, check_output, current_site, say
 from spc.errors import InputError
 
 
@@ -29,6 +29,8 @@ def report(
 
     if last and (since or until):
         raise InputError("Give either --last, or --since and --until.")
+    if output:
+        check_output(output, ".html", ".htm")
     with current_site() as site:
         page = process_html(
             site, process, LotRange(last, since=since and since.date(), until=until and until.date())

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from spc.cli.common import DEFAULT_ALPHA, JsonFlag, emit_json, say, show_table, with_read_options
+from spc.cli.common import DEFAULT_ALPHA, JsonFlag, emit_json, figures_in, say, show_table, with_read_options
 from spc.cli.tables import numbers_in
 from spc.errors import InputError
 from spc.readers.options import ReadOptions
@@ -119,8 +119,8 @@ def population(
         figures = given.population_in(stated)
     elif mean and not stated:
         figures = {
-            "mean": given.figures_in(mean, "--mean"),
-            "sd": given.figures_in(sd, "--sd") if sd else None,
+            "mean": figures_in(mean, "--mean"),
+            "sd": figures_in(sd, "--sd") if sd else None,
             "correlation": numbers_in(correlation, "--correlation") if correlation else None,
         }
     else:
@@ -181,7 +181,7 @@ def partition(
         raise InputError("--target replaces the old sample's centre. Give --old too.")
     levels, model = given.levels_of(file, read, by, lots), None
     if old:
-        centre = given.figures_in(target, "--target") if target else None
+        centre = figures_in(target, "--target") if target else None
         model = fit(given.lots_of(given.measure(old, read, levels.variables)), alpha=alpha, target=centre)
     _show(partition_of(levels, by or "lot", alpha, model), as_json)
 

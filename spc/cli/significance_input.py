@@ -133,21 +133,6 @@ def population_in(path: Path) -> dict[str, Any]:
     return _checked(_json(path), path, _POPULATION_KEYS, ("mean",))
 
 
-def figures_in(text: str, flag: str) -> dict[str, float] | list[float]:
-    """Either "1.0,50" in the variables' order, or "inner=1.0,length=50"."""
-    entries = [word.rpartition("=") for word in comma_list(text)]
-    names = [name.strip() for name, _, _ in entries]
-    try:
-        values = [float(value) for _, _, value in entries]
-    except ValueError:
-        values = []
-    if values and not any(names):
-        return values
-    if values and all(names) and len(set(names)) == len(names):
-        return dict(zip(names, values, strict=True))
-    raise InputError(f"{flag} can't be '{text}'. Write it as 1.0,50 or as inner=1.0,length=50.")
-
-
 def _read(path: Path, options: ReadOptions) -> Measurements:
     return read_file(path, options, zone=current_settings().timezone)
 

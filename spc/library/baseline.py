@@ -13,6 +13,7 @@ from spc.errors import InputError
 from spc.library.frames import find_lot_column, lots_from_frame
 from spc.library.scores import Scores
 from spc.stats.baseline import DEFAULT_ALPHA, BaselineModel, fit, known
+from spc.stats.baseline_checks import names_in
 from spc.stats.lots import lot_name
 from spc.stats.phase_one import score_old_sample
 from spc.stats.scoring import score
@@ -42,30 +43,32 @@ class Baseline:
         lot_variation: str = "none",
         exclude: Iterable[Any] = (),
         clean: bool = False,
+        max_discard: float = StudyOptions.max_discard,
     ) -> "Baseline":
         """Estimate the centre and covariance from an old sample, which has a row per item.
 
         lot: the column that names each item's lot. By default the one called "lot"; without one, every row
             is a lot of its own.
         alpha: the chance that a healthy lot passes one chart's limit.
-        variables: the columns to watch. By default, every other column of numbers.
+        variables: the columns to watch. By default, every other column of numbers but serials and the like.
         target, covariance: known values to use in place of the estimates, by name or in order.
         log: variables to take logs of. A target stays in raw units; a covariance is that of the logs.
         lot_variation: "random" where lots differ by nature, to judge a mean against the old lots' means.
         exclude: lots to leave out.
         clean: also leave out the old lots that breach, round by round. `removed` lists them.
+        max_discard: the largest share of lots that `clean` may leave out.
         """
         old = lots_from_frame(frame, lot, variables)
         lot = find_lot_column(frame, old.variables) if lot is None else lot
-        excluded = [exclude] if isinstance(exclude, str) or not isinstance(exclude, Iterable) else exclude
         settings: dict[str, Any] = {
             "alpha": alpha,
             "target": copy.deepcopy(target),
             "covariance": copy.deepcopy(covariance),
-            "log": (log,) if isinstance(log, str) else tuple(log or ()),
+            "log": tuple(names_in(log)),
             "lot_variation": lot_variation,
         }
-        options = StudyOptions(**settings, exclude=tuple(map(lot_name, excluded)), clean=clean)
+        excluded = tuple(map(lot_name, names_in(exclude)))
+        options = StudyOptions(**settings, exclude=excluded, clean=clean, max_discard=max_discard)
         studied = study(old, options) if options.exclude or clean else None
         baseline = cls(studied.model if studied else fit(old, **settings), lot)
         baseline._options, baseline._studied = options, studied
@@ -89,7 +92,9 @@ class Baseline:
             if not hasattr(centre, "keys"):
                 raise InputError("Name the variables: give the centre as a mapping, or add variables=[...].")
             variables = list(centre.keys())
-        return cls(known([str(name) for name in variables], centre, covariance, alpha=alpha, log=log))
+        return cls(
+            known([str(name) for name in names_in(variables)], centre, covariance, alpha=alpha, log=log)
+        )
 
     def score(self, frame: pd.DataFrame, lot: Hashable | None = None) -> Scores:
         """Judge new lots. Columns are matched by name; `lot` is needed only if it differs from the fit's."""

@@ -1,5 +1,6 @@
 """From a pandas DataFrame to lots. Columns are matched by name, and no row is dropped."""
 
+import warnings
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -9,10 +10,12 @@ import pandas as pd
 from pandas.api import types
 
 from spc.errors import InputError
-from spc.stats.baseline_checks import check_finite, quoted
+from spc.readers import words
+from spc.stats.baseline_checks import check_finite, names_in, quoted
 from spc.stats.lots import Floats, Lots
 
 DEFAULT_LOT_COLUMN = "lot"
+_NUMBERING = ("lot", "sample", "item", "index", "cavity", "operator", "label")
 
 
 def lots_from_frame(frame: Any, lot: Hashable | None = None, variables: Sequence[str] | None = None) -> Lots:
@@ -27,9 +30,9 @@ def lots_from_frame(frame: Any, lot: Hashable | None = None, variables: Sequence
             f"Give a DataFrame with a row per item and a column per variable, not {type(frame).__name__}."
         )
     frame = frame.rename(columns=str) if not all(isinstance(name, str) for name in frame.columns) else frame
-    if isinstance(variables, str):
-        variables = [variables]
-    chosen = None if variables is None else [str(name) for name in variables]
+    if not isinstance(lot, Hashable):
+        raise InputError(f"The lots are named by one column. Give its name, not a {type(lot).__name__}.")
+    chosen = None if variables is None else [str(name) for name in names_in(variables)]
     lot = find_lot_column(frame, chosen or ()) if lot is None else str(lot)
     _check_unique(frame, None if chosen is None else [*chosen, lot])
     keys = None if lot is None else _lot_keys(frame, lot)
@@ -59,15 +62,13 @@ def _check_unique(frame: pd.DataFrame, used: Sequence[str | None] | None) -> Non
 
 def _lot_keys(frame: pd.DataFrame, lot: str) -> Any:
     if lot in frame.columns:
-        keys = frame[lot]
-    elif lot in frame.index.names:
-        keys = frame.index.get_level_values(lot)
-    else:
-        raise InputError(
-            f"The frame has no column '{lot}' to name the lots. Its columns are {quoted(frame.columns)}. "
-            "Give the right one as lot=..., or add it."
-        )
-    return keys
+        return frame[lot]
+    if lot in frame.index.names:
+        return frame.index.get_level_values(lot)
+    raise InputError(
+        f"The frame has no column '{lot}' to name the lots. Its columns are {quoted(frame.columns)}. "
+        "Give the right one as lot=..., or add it."
+    )
 
 
 def _measured_columns(frame: pd.DataFrame, lot: str | None) -> list[str]:
@@ -82,9 +83,25 @@ def _measured_columns(frame: pd.DataFrame, lot: str | None) -> list[str]:
             cells = frame[name].dropna().astype(str).str.replace(",", ".")
             if len(cells) and pd.to_numeric(cells, errors="coerce").notna().mean() > 0.5:
                 names.append(name)
+    if numbering := [name for name in names if _is_numbering(frame[name], name)]:
+        names = [name for name in names if name not in numbering]
+        # The usual lot column is no news, even where another column groups the items.
+        if news := [name for name in numbering if name != find_lot_column(frame)]:
+            warnings.warn(
+                f"Not taken as variables, since they number the items or lots: {quoted(news)}. Name the "
+                "variables with variables=[...], and the lots' column with lot=....",
+                stacklevel=4,
+            )
     if not names:
         raise InputError("The frame has no column of numbers to use as a variable. Check its dtypes.")
     return names
+
+
+def _is_numbering(column: pd.Series, name: str) -> bool:
+    """Whole numbers under a name that identifies, as in files."""
+    if words.role(name) not in _NUMBERING or column.dtype.kind == "c":
+        return False
+    return not (pd.to_numeric(column, errors="coerce").dropna() % 1).any()
 
 
 def _values(frame: pd.DataFrame, names: Sequence[str], lot: str | None) -> Floats:

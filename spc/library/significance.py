@@ -13,6 +13,7 @@ from spc.errors import InputError
 from spc.library.baseline import Baseline
 from spc.library.frames import find_lot_column, lots_from_frame
 from spc.stats.baseline import DEFAULT_ALPHA
+from spc.stats.baseline_checks import names_in
 from spc.stats.homogeneity import Homogeneity, l_tests_of
 from spc.stats.lots import Lots
 from spc.stats.moments import Moments
@@ -112,9 +113,11 @@ def partition_test(
     baseline: what to measure against. It also gives the variables and the default alpha. Without one, the
         items' own covariance within levels serves. With one and `by` the lot, the parts are sums over lots.
     """
+    if not isinstance(baseline, Baseline | None):
+        raise InputError(f"baseline must come from Baseline.fit, and not be a {type(baseline).__name__}.")
     model = baseline._model if baseline else None
     if model:
-        if variables is not None and set(variables) != set(model.variables):
+        if variables is not None and set(names_in(variables)) != set(model.variables):
             raise InputError("The baseline fixes the variables. Leave out variables=..., or fit another.")
         variables = model.variables
     elif variables is None:

@@ -18,6 +18,7 @@ from spc.stats.baseline import BaselineModel
 from spc.stats.lots import Floats, Lots
 from spc.stats.phase_one import score_old_sample
 from spc.stats.study import StudyOptions, study
+from spc.stats.wording import counted
 
 
 class Provenance(BaseModel):
@@ -130,7 +131,29 @@ def distinct_names(names: Sequence[str]) -> list[str]:
     return list(taken)
 
 
-def _old_lots(files: Sequence[Measurements]) -> Lots:
+def _each_lot_once(files: Sequence[Measurements], notes: list[str]) -> list[Lots]:
+    """Exports may overlap, and a lot counted twice would make the limits too tight."""
+    seen: set[tuple[str, str, bytes]] = set()
+    parts = []
+    for file in files:
+        lots = Batch.of(file).lots
+        # As for new lots, those with no name are told apart by source and row.
+        keys = [
+            ("" if file.named else file.source, name, values.tobytes())
+            for name, values in zip(lots.names, np.split(lots.values, lots.starts[1:]), strict=True)
+        ]
+        fresh = [place for place, key in enumerate(keys) if key not in seen]
+        seen.update(keys)
+        if again := len(lots) - len(fresh):
+            notes.append(
+                f"{file.source} repeats {counted(again, 'lot')} of an earlier file. Each counts once."
+            )
+        if fresh:
+            parts.append(lots.take(fresh))
+    return parts
+
+
+def _old_lots(files: Sequence[Measurements], notes: list[str]) -> Lots:
     for file in files:
         if not len(file.values):
             first = file.left_out[0]
@@ -138,9 +161,9 @@ def _old_lots(files: Sequence[Measurements]) -> Lots:
                 f"{file.source} has no usable item: all {len(file.left_out)} were left out, the first in row "
                 f"{first.row} ({first.reason}). Mend the file, or choose other columns with --variables."
             )
-    lots = Lots.join([Batch.of(file).lots for file in files])
     if len(files) == 1:
-        return lots
+        return Batch.of(files[0]).lots
+    lots = Lots.join(_each_lot_once(files, notes))
     named = any(file.named for file in files)
     names = distinct_names(lots.names) if named else [str(number + 1) for number in range(len(lots))]
     return Lots(lots.variables, names, lots.sizes, lots.values)
@@ -159,16 +182,18 @@ def study_lots(old: Lots, options: StudyOptions, provenance: Provenance) -> Stud
 def study_files(files: Sequence[Measurements], options: StudyOptions) -> StudiedBaseline:
     """All files have the first one's variables, in its order."""
     first = files[0]
+    notes = [note for file in files for note in file.sourced_notes]
+    old = _old_lots(files, notes)
     provenance = Provenance(
         sources=[file.source for file in files],
         reading=first.settled,
         other_columns=first.other_columns,
         left_out=[{"source": file.source, **asdict(item)} for file in files for item in file.left_out],
-        reading_notes=[note for file in files for note in file.sourced_notes],
+        reading_notes=notes,
         units=first.units,
         specifications=first.specifications,
     )
-    return study_lots(_old_lots(files), options, provenance)
+    return study_lots(old, options, provenance)
 
 
 def annotated(

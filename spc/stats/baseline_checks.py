@@ -2,7 +2,7 @@
 
 import numbers
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,13 +21,30 @@ def quoted(names: Sequence[Any]) -> str:
     return listed([f"'{name}'" for name in names], most=8)
 
 
+def individuals_hint(old: Lots) -> str:
+    """A column of serials with a few repeats leaves a large sample with hardly any degrees of freedom."""
+    if old.sizes.max() == 1 or np.median(old.sizes) > 1:
+        return ""
+    return (
+        "Most of its lots have one item, which shows nothing of the spread within a lot. "
+        "If the items are individuals, use --lot-size 1."
+    )
+
+
 def check_alpha(alpha: Any) -> float:
     if not (isinstance(alpha, numbers.Real) and SMALLEST_ALPHA <= float(alpha) <= LARGEST_ALPHA):
         raise InputError(
             f"alpha is the chance of a false alarm, from {SMALLEST_ALPHA:g} to {LARGEST_ALPHA:g}, "
-            f"not {alpha}. For 1%, give 0.01."
+            f"not {repr(alpha) if isinstance(alpha, str) else alpha}. For 1%, give 0.01."
         )
     return float(alpha)
+
+
+def names_in(given: Any) -> list[Any]:
+    """None, one name, or any collection of them, such as a frame's columns."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def check_variables(variables: Sequence[str]) -> None:
@@ -40,9 +57,9 @@ def check_variables(variables: Sequence[str]) -> None:
         raise InputError(f"Each variable needs a name of its own, but {quoted(repeated)} is there twice.")
 
 
-def check_log(log: str | Sequence[str], variables: Sequence[str]) -> tuple[str, ...]:
+def check_log(log: Sequence[str], variables: Sequence[str]) -> tuple[str, ...]:
     """The variables to take logs of, in the baseline's order."""
-    wanted = [log] if isinstance(log, str) else list(log)
+    wanted = names_in(log)
     if unknown := [name for name in wanted if name not in variables]:
         raise InputError(f"Can't take the log of {quoted(unknown)}: the variables are {quoted(variables)}.")
     return tuple(name for name in variables if name in wanted)

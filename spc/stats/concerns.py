@@ -5,7 +5,6 @@ a trifle in a huge one raises it.
 """
 
 import math
-import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,13 +14,14 @@ from scipy import special
 
 from spc.stats import assumptions
 from spc.stats.baseline import BaselineModel
+from spc.stats.baseline_checks import individuals_hint
 from spc.stats.contributions import Yardstick, offsets
 from spc.stats.lots import Bools, Floats, Lots
 from spc.stats.own_rate import own_rate_range, usual_lot_size
 from spc.stats.phase_one import excess
 from spc.stats.scoring import LotScores
 from spc.stats.variables import gauge_step
-from spc.stats.wording import counted, figure, listed, per_thousand, percent, scales_of
+from spc.stats.wording import counted, figure, flag_value, listed, per_thousand, percent, scales_of
 
 # The chance that any one test warns of a clean sample, over all its variables.
 LEVEL = 0.005
@@ -59,10 +59,6 @@ def find_concerns(
         *_unequal_spreads(homogeneity),
         *_small_sample(model, lots),
     )
-
-
-def _flag_value(names: list[str]) -> str:
-    return shlex.quote(",".join(names))
 
 
 def _ranked(effect: Floats, flagged: Bools) -> list[int]:
@@ -164,7 +160,7 @@ def _non_normality(model: BaselineModel, raw: Lots, lots: Lots, lots_differ: boo
     remedies = []
     if mended:
         remedies.append(
-            f"A log transform suits {listed(mended)}: use --log {_flag_value([*model.log, *mended])}."
+            f"A log transform suits {listed(mended)}: use --log {flag_value([*model.log, *mended])}."
         )
     if len(mended) < len(named):
         remedies.append(
@@ -267,7 +263,7 @@ def _breaching_lots(model: BaselineModel, scores: LotScores, explained: bool) ->
         f"{counted(k, 'lot')} {'breaches' if count == 1 else 'breach'} "
         f"{'the dispersion limit' if explained else 'a limit'} "
         f"({'' if few else 'worst first: '}{listed(names, 10)}), beyond what chance explains.",
-        f"Look for the cause, then use --exclude {_flag_value(names)} or --clean."
+        f"Look for the cause, then use --exclude {flag_value(names)} or --clean."
         if few
         else "Look for the cause, then use --clean (it takes the worst first) or a steadier period.",
     )
@@ -299,5 +295,6 @@ def _small_sample(model: BaselineModel, lots: Lots) -> Iterator[Concern]:
             f"baseline's own false alarm rate on lot means is likely between {per_thousand(low)} and "
             f"{per_thousand(high)} per 1,000 lots, where alpha is {per_thousand(model.alpha)}. Its wide "
             "limits also miss more faults.",
-            "Use it for now, and create the baseline again when there are more lots.",
+            individuals_hint(lots)
+            or "Use it for now, and create the baseline again when there are more lots.",
         )

@@ -1,7 +1,5 @@
 """Refuse an old sample whose covariance can't be inverted, and say which variables would work."""
 
-import re
-import shlex
 from collections.abc import Sequence
 from typing import Literal
 
@@ -10,9 +8,9 @@ from scipy import special
 
 from spc.errors import InputError
 from spc.stats import rounding
-from spc.stats.baseline_checks import quoted
+from spc.stats.baseline_checks import individuals_hint, quoted
 from spc.stats.lots import Floats, Lots
-from spc.stats.wording import counted
+from spc.stats.wording import counted, flag_value
 
 # What the covariance is of: individuals, items within their lots, or the lots' means.
 Scope = Literal["items", "within", "means"]
@@ -51,7 +49,7 @@ def check_independent(old: Lots, scaled: Lots, residuals: Floats, df: int, scope
             continue
         faults.append(f"'{names[column]}' is determined by {quoted([names[i] for i in others])}{where}")
 
-    choice = _variables_flag([names[column] for column in kept])
+    choice = f"--variables {flag_value([names[column] for column in kept])}"
     if df < p:
         raise InputError(_too_small(old, df, scope) + (f" This would work: {choice}" if kept else ""))
     if faults:
@@ -153,13 +151,6 @@ def _too_small(old: Lots, df: int, scope: Scope) -> str:
     rule = "one for each item after the first" + (" of its lot" if scope == "within" else "")
     return (
         f"The old sample is too small: with {held} it has {counted(df, 'degree')} of freedom ({rule}), and "
-        f"it needs at least {p}, one for each of {quoted(old.variables)}. Add items, or use fewer variables."
+        f"it needs at least {p}, one for each of {quoted(old.variables)}. "
+        + (individuals_hint(old) or "Add items, or use fewer variables.")
     )
-
-
-def _variables_flag(names: Sequence[str]) -> str:
-    """Ready to paste. Double quotes work in every shell, unless a name holds what they would expand."""
-    text = ",".join(names)
-    if not re.fullmatch(r"[\w,.\-]+", text):
-        text = shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
-    return f"--variables {text}"

@@ -163,7 +163,9 @@ def generalized_t2(p: int, m: int, n: float) -> GeneralizedT2:
     n is at least p, and is `math.inf` for a known covariance. `method` says how it is computed.
     """
     p, m = _count("p", p, _LARGEST_P), _count("m", m, _LARGEST_M)
-    if isinstance(n, bool) or not isinstance(n, numbers.Real) or not n >= p:
+    if isinstance(n, bool) or not isinstance(n, numbers.Real) or n != n:
+        raise InputError(f"n must be a number, not {n!r}. For a known covariance, give inf.")
+    if n < p:
         raise InputError(
             f"n, the old sample's degrees of freedom, must be at least p = {p}, not {n}: with fewer, its "
             "covariance is singular. Use a larger old sample or fewer variables."

@@ -13,7 +13,6 @@ from spc.stats.lots import Bools, Floats, Ints
 from spc.stats.moments import Moments, log_determinants
 from spc.stats.wording import listed
 
-CRITERIA = ("L0", "L1", "L2")
 HOMOGENEOUS, MEANS, SPREADS, BOTH, NOT_APPLICABLE = VERDICTS = (
     "homogeneous",
     "means differ",

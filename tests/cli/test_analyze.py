@@ -120,6 +120,8 @@ def test_a_lot_with_no_usable_item_is_reported(spc, files):
         (["--alpha", "nan"], "alpha"),
         (["--target", "1,x,3"], "'x' is not a number"),
         (["--target", "1,2"], "target"),
+        (["--target", "bore=1,bore=2,wall=2,length=3"], "one number for each variable"),
+        (["--spec", "bore=1:2", "--spec", "bore=1:3"], "'bore' twice"),
         (["--covariance", "[[1,"], "--covariance"),
         (["--covariance", '[["a"]]'], "covariance"),
         (["--spec", "bore=2:1"], "--spec"),

@@ -30,7 +30,7 @@ def test_an_approximate_limit_says_so(spc):
     ("flags", "cause"),
     [
         ("--p 5 --m 2 --n 4", "at least p = 5"),
-        ("--p 5 --m 2 --n nan", "at least p = 5"),
+        ("--p 5 --m 2 --n nan", "must be a number"),
         ("--p 0 --m 2 --n 4", "p must be"),
         ("--p 2 --m 0 --n 4", "m must be"),
         *((f"--p 2 --m 2 --n 4 --alpha {alpha}", "--alpha") for alpha in (0, 1, 5, "nan")),

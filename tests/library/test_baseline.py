@@ -110,3 +110,17 @@ def test_lots_that_differ_by_nature_are_warned_of():
     assert (
         not Baseline.fit(old, lot="batch", lot_variation="random").old_scores.to_frame().t2_mean_breach.any()
     )
+
+
+def test_names_may_come_alone_or_in_any_collection():
+    logged = Baseline.fit(OLD, "batch", log=OLD.columns[:2], exclude=None)
+    np.testing.assert_allclose(logged.centre, [np.log(OLD.a).mean(), np.log(OLD.b).mean(), OLD.c.mean()])
+    assert Baseline.known([1], [[4]], variables="inner", log=None).variables == ["inner"]
+
+
+def test_cleaning_may_be_allowed_a_larger_share():
+    old = OLD.assign(a=OLD.a + np.select([OLD.batch <= 4, OLD.batch <= 8], [9, -9]))
+    with pytest.raises(InputError, match="more than 20%"):
+        Baseline.fit(old, "batch", clean=True)
+    removed = Baseline.fit(old, "batch", clean=True, max_discard=0.4).removed
+    assert {lot["lot"] for lot in removed} >= set("12345678")

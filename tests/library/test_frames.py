@@ -62,6 +62,7 @@ def test_numbers_of_any_type_and_columns_named_by_number():
         (FRAME.assign(lot=["b", None, "b"]), {}, "lot is missing for 1 of 3"),
         (FRAME.assign(y=pd.Timestamp("2024-01-01")), {"variables": ["y"]}, "plain numbers"),
         (FRAME, {"lot": "batch"}, "no column 'batch'"),
+        (FRAME, {"lot": FRAME.lot}, "Give its name, not a Series"),
         (FRAME, {"variables": ["x", "z"]}, "no column 'z'"),
         (FRAME, {"lot": "x", "variables": ["x"]}, "both name the lots"),
         (FRAME.rename(columns={"y": "x"}), {}, "several columns called 'x'"),
@@ -72,3 +73,11 @@ def test_numbers_of_any_type_and_columns_named_by_number():
 def test_nothing_is_dropped_in_silence(frame, options, cause):
     with pytest.raises(InputError, match=cause):
         lots_from_frame(frame, **options)
+
+
+@pytest.mark.parametrize("name", ["Unnamed: 0", "batch", "Serial No.", "cavity"])
+def test_a_column_that_numbers_things_is_no_variable_unless_named(name):
+    frame = FRAME.assign(**{name: [7, 8, 9]}, melt_index=[1.5, 1.6, 1.4])
+    with pytest.warns(UserWarning, match=name):
+        assert lots_from_frame(frame).variables == ("x", "y", "melt_index")
+    assert lots_from_frame(frame, variables=["x", name]).variables == ("x", name)
