@@ -16,6 +16,12 @@ _PATH_KEYS = {"inbox", "password_file", "ca_file", "url_file"}
 _URL_KEYS = {"database_url", "url"}
 # A source's tables whose keys are users' own names, and never settings.
 _USER_TABLES = {"units", "products"}
+# Pydantic names Python's types, and the file has TOML's.
+_IN_TOML = {
+    "tuple_type": 'It should be a list, such as ["a", "b"].',
+    "string_type": "It should be text, in quotes.",
+    **dict.fromkeys(("dict_type", "model_type"), "It should be a [section] of keys, or { key = value }."),
+}
 
 
 class _Environment(BaseSettings):
@@ -51,6 +57,11 @@ def _anchor_paths(table: dict[str, Any], folder: Path, depth: int = 0) -> None:
         if isinstance(value, dict) and not (depth == 2 and key in _USER_TABLES):
             _anchor_paths(value, folder, depth + 1)
         elif isinstance(value, str) and key in _PATH_KEYS:
+            if any(character < " " for character in value):
+                raise InputError(
+                    f"The setting {key} has a backslash that TOML took for a control character. "
+                    "Put a Windows path in single quotes: 'C:\\temp'."
+                )
             table[key] = folder / Path(value).expanduser()
         elif isinstance(value, str) and key in _URL_KEYS:
             table[key] = _anchor_url(value, folder)
@@ -89,14 +100,24 @@ def _merged(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any
     return merged
 
 
-def describe_problems(error: ValidationError) -> str:
+def _describe_problems(error: ValidationError) -> str:
     """Pydantic's findings, without the values given: one may be a secret."""
     problems = []
     for problem in error.errors():
         place = ".".join(str(part) for part in problem["loc"] if part != "[key]")
         message = problem["msg"].removeprefix("Value error, ").replace("Input should", "It should")
+        message = _IN_TOML.get(problem["type"], message)
         problems.append(f"{place}: {message}" if place else message)
     return "\n".join(problems)
+
+
+def _check_inboxes(settings: Settings, config: Path) -> None:
+    for name, source in settings.sources.items():
+        if source.inbox and not source.leave_files and source.inbox.resolve() == config.resolve().parent:
+            raise InputError(
+                f"The inbox of {name} is the folder of {config.name}, so the worker would move that and "
+                f'every other file there away. Give it a folder of its own, such as "inbox/{name}".'
+            )
 
 
 def load_settings(config: Path | None = None, flags: Mapping[str, Any] | None = None) -> Settings:
@@ -107,7 +128,10 @@ def load_settings(config: Path | None = None, flags: Mapping[str, Any] | None = 
         config = Path("spc.toml")
     from_file = _from_file(config) if config else {}
     try:
-        return Settings.model_validate(_merged(_merged(from_file, _from_environment()), flags or {}))
+        settings = Settings.model_validate(_merged(_merged(from_file, _from_environment()), flags or {}))
     except ValidationError as error:
         where = f"{config} and SPC_* variables" if config else "SPC_* variables"
-        raise InputError(f"The settings ({where}) need mending.\n{describe_problems(error)}") from None
+        raise InputError(f"The settings ({where}) need mending.\n{_describe_problems(error)}") from None
+    if config:
+        _check_inboxes(settings, config)
+    return settings

@@ -39,9 +39,25 @@ class Section(BaseModel):
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         for key in given if isinstance(given, dict) else ():
             if key not in cls.model_fields:
+                if home := _home_of(key):
+                    raise InputError(f"{key!r} is not a setting here. {home}")
                 nearest = difflib.get_close_matches(str(key), cls.model_fields, n=1, cutoff=0)[0]
                 raise InputError(f"{key!r} is not a setting. Did you mean {nearest!r}?")
         return given
+
+
+def _home_of(key: str) -> str | None:
+    """Where a key belongs that is rightly spelt but in the wrong place."""
+    if key in ("alpha", "target", "covariance", "log", "lot_variation"):
+        return f"It is kept with the baseline: give `spc baseline create` --{key.replace('_', '-')}."
+    places: dict[str, type[BaseModel]] = {
+        "above the first section": Settings,
+        "under [server]": ServerSettings,
+        "under [email]": EmailSettings,
+        "under [processes.NAME]": ProcessSettings,
+    }
+    homes = [place for place, section in places.items() if key in section.model_fields]
+    return f"It belongs {' or '.join(homes)}." if homes else None
 
 
 def _read_secret(path: Path) -> str:

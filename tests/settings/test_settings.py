@@ -129,3 +129,24 @@ def test_cron_counts_weekdays_as_crontab_does(expression, days):
         fired.append(trigger.get_next_fire_time(None, now))
         now = fired[-1] + timedelta(minutes=1)
     assert [(time.day, time.astimezone(UTC).hour) for time in fired] == [(day, 5) for day in days]
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        ("[processes.t]\nalpha = 0.01", "`spc baseline create` --alpha"),
+        ('[email]\nnotify = ["a@example.com"]', "under [processes.NAME]"),
+        ('[server]\ntimezone = "UTC"', "above the first section"),
+        ('[processes.t]\nvariables = "a,b"', 'a list, such as ["a", "b"]'),
+        ("[processes.t]\nproduct = 123", "in quotes"),
+        ('[processes]\ninbox = "a"', "[section]"),
+        ('[processes.t]\ninbox = "C:\\temp\\new"', "single quotes"),
+        ('[processes.t]\ninbox = ""', "a folder of its own"),
+        ('[processes.t]\ninbox = "."', "a folder of its own"),
+    ],
+)
+def test_a_slip_in_the_file_gets_its_remedy(tmp_path, text, remedy):
+    (tmp_path / "spc.toml").write_text(text)
+    with pytest.raises(InputError) as caught:
+        load_settings(tmp_path / "spc.toml")
+    assert remedy in str(caught.value)
