@@ -81,7 +81,7 @@ def _sqlite_engine(url: URL) -> Engine:
 
 def postgres_options(url: URL) -> dict[str, Any]:
     """What libpq needs beside the URL. The URL's own parameters win."""
-    options = {"connect_timeout": 10, "application_name": "spc", **_KEEPALIVES}
+    options = {"connect_timeout": 10, "application_name": "spc", "client_encoding": "utf8", **_KEEPALIVES}
     return {name: value for name, value in options.items() if name not in url.query}
 
 

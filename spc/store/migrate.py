@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from sqlalchemy import inspect, text
 
 from spc._paths import shipped
-from spc.errors import SpcError
+from spc.errors import InputError, SpcError
 from spc.store.database import Database, StoreError, Transaction
 
 if TYPE_CHECKING:
@@ -55,6 +55,18 @@ def _use_write_ahead_log(database: Database) -> None:
         connection.close()
 
 
+def _check_encoding(database: Database) -> None:
+    """In a narrower one, a lot whose name or alert can't be written would be refused for ever."""
+    with database.read() as transaction:
+        encoding = transaction.scalar(text("SHOW server_encoding"))
+    # SQL_ASCII stores whatever bytes it is given.
+    if encoding not in ("UTF8", "SQL_ASCII"):
+        raise InputError(
+            f"The database {database} has the encoding {encoding}, which lacks characters that spc stores. "
+            "Make one with `createdb --encoding UTF8 --template template0`."
+        )
+
+
 def migrate(database: Database) -> None:
     if stored_revision(database) != REVISIONS[-1]:
         from alembic import command
@@ -64,6 +76,8 @@ def migrate(database: Database) -> None:
             stored_revision(database)
             if database.path:
                 _use_write_ahead_log(database)
+            else:
+                _check_encoding(database)
             with database.write() as transaction:
                 command.upgrade(alembic_config(transaction), "head")
     elif database.path:

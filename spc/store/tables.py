@@ -1,5 +1,6 @@
 """Every table. A change here needs a migration; docs/storage.md describes the format."""
 
+import re
 from datetime import UTC, datetime
 from typing import Any
 
@@ -17,11 +18,13 @@ from sqlalchemy import (
     LargeBinary,
     MetaData,
     Table,
-    Text,
     TypeDecorator,
     UniqueConstraint,
     text,
+    types,
 )
+
+_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
 
 class UtcTime(TypeDecorator[datetime]):
@@ -39,6 +42,20 @@ class UtcTime(TypeDecorator[datetime]):
 
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
         return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+class Text(TypeDecorator[str]):
+    """PostgreSQL takes no NUL, and neither database a file name's undecodable bytes. Both are marked."""
+
+    impl = types.Text
+    cache_ok = True
+
+    @property
+    def python_type(self) -> type:
+        return str
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return value if value is None or value.isprintable() else _UNSTORABLE.sub("\ufffd", value)
 
 
 metadata = MetaData(
