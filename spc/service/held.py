@@ -1,5 +1,6 @@
 """Lots that came again with other values: holding them, and deciding on them."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
@@ -10,30 +11,42 @@ from spc.library.batch import Batch
 from spc.library.records import unpack
 from spc.service.baselines import load_version, rules_for
 from spc.service.ledger import Ledger
-from spc.service.repeats import fingerprint
+from spc.service.repeats import find_among, fingerprint, relate_document
 from spc.service.site import Site, record_change, require_process
 from spc.store import alerts, processes
 from spc.store import lots as lot_store
+from spc.store.rows import Row
 
 Decision = Literal["replace", "new", "discard"]
 BY_SETTING = "the on_conflict setting"
 
 
-def hold(ledger: Ledger, lot: Batch, number: int) -> Literal["held", "discarded"]:
-    """Keep a batch of one lot that conflicts with the stored lot `number`. It alerts once."""
-    transaction, process_id = ledger.transaction, ledger.process["id"]
+def hold(ledger: Ledger, lot: Batch, number: int, earlier: Sequence[Row]) -> Literal["held", "discarded"]:
+    """Keep a batch of one lot that conflicts with the stored lot `number`. It alerts once.
+
+    `earlier` is what was held under its name before.
+    """
     mark = fingerprint(number, sorted(lot.lots.values.tolist()))
-    if (known := lot_store.held_with_fingerprint(transaction, process_id, mark)) is None:
-        values = {"process_id": process_id, "lot_number": number, "fingerprint": mark, "source": lot.source}
-        held_id = lot_store.add_held(
-            transaction, {**values, "received_at": ledger.now, "items": lot.to_document()}
-        )
-    elif known["decision"] in (None, "discard"):
-        return "discarded" if known["decision"] else "held"
+    content = {"fingerprint": mark, "source": lot.source, "items": lot.to_document()}
+    accepted = grown = None
+    for row in reversed(earlier):
+        relation = "same" if row["fingerprint"] == mark else relate_document(row["items"], lot, 0)
+        if relation == "same" and row["decision"] in (None, "discard"):
+            return "discarded" if row["decision"] else "held"
+        if row["fingerprint"] == mark:
+            accepted = row
+        elif relation == "more" and row["decision"] is None:
+            grown = row
+    if accepted:
+        # It has been replaced since.
+        held_id = accepted["id"]
+        lot_store.change_held(ledger.transaction, held_id, decision=None, decided_at=None, decided_by=None)
+    elif grown:
+        lot_store.change_held(ledger.transaction, grown["id"], lot_number=number, **content)
+        return "held"
     else:
-        # Accepted once, but replaced since.
-        held_id = known["id"]
-        lot_store.change_held(transaction, held_id, decision=None, decided_at=None, decided_by=None)
+        place = {"process_id": ledger.process["id"], "lot_number": number, "received_at": ledger.now}
+        held_id = lot_store.add_held(ledger.transaction, {**place, **content})
     ledger.alert([wording.held_lot(lot.lots.names[0], lot.source, number, held_id)])
     return "held"
 
@@ -76,6 +89,20 @@ def _for_baseline(lot: Batch, variables: tuple[str, ...]) -> Batch:
     return replace(lot, lots=replace(lot.lots, variables=variables, values=values))
 
 
+def _store_as_new(ledger: Ledger, lot: Batch, namesake: Row) -> int:
+    """Unless it has been stored while it was held, as after a change of the setting."""
+    key, number = namesake["key"], ledger.lot_count + 1
+    stored = lot_store.with_keys(ledger.transaction, ledger.process["id"], [key])[key]
+    relation, row = find_among(stored, lot, 0, ledger.variables_of, by_time=True)
+    if relation == "other":
+        named = lot.renamed([key if key == namesake["name"] else str(number)])
+        ledger.append(named, [key], [row["occurrence"] + 1])
+        return number
+    if relation == "more":
+        ledger.rewrite(lot, row["number"], ["extended"])
+    return int(row["number"])
+
+
 def settle_held(
     site: Site, process: str, held_id: int, decision: Decision, actor: str, reason: str = ""
 ) -> int:
@@ -94,12 +121,7 @@ def settle_held(
         if decision == "replace":
             ledger.rewrite(_for_baseline(lot, version.variables), number, ["replaced"], reason)
         elif decision == "new":
-            key, number = stored["key"], ledger.lot_count + 1
-            latest = lot_store.with_keys(transaction, owner["id"], [key])[key][-1]
-            lot = _for_baseline(lot, version.variables).renamed(
-                [key if key == stored["name"] else str(number)]
-            )
-            ledger.append(lot, [key], [latest["occurrence"] + 1])
+            number = _store_as_new(ledger, _for_baseline(lot, version.variables), stored)
         lot_store.change_held(
             transaction, held_id, decision=decision, decided_at=ledger.now, decided_by=actor
         )

@@ -31,6 +31,10 @@ LOTS_PER_TRANSACTION = 20_000
 NO_OPTIONS = ReadOptions()
 
 
+class OvertakenError(SpcError):
+    """The site changed between reading and storing. Reading again mends it."""
+
+
 class Arrival(NamedTuple):
     """What became of a lot: new, unchanged, extended, replaced, held or discarded."""
 
@@ -72,20 +76,18 @@ class Bookmark(NamedTuple):
     value: Any
 
 
-def _recognise(ledger: Ledger, batch: Batch, index: int, stored: Sequence[Row]) -> Arrival:
+def _recognise(ledger: Ledger, batch: Batch, index: int, stored: Sequence[Row], reread: bool) -> Arrival:
     policy = ledger.site.settings.process(ledger.process["name"]).on_conflict
-    relations = [
-        "other"
-        if policy == "new" and repeats.measured_apart(row, batch, index)
-        else repeats.relate(row, batch, index, ledger.variables_of)
-        for row in stored
-    ]
-    for relation, status in (("same", "unchanged"), ("more", "extended")):
-        for row, found in reversed(list(zip(stored, relations, strict=True))):
-            if found == relation:
-                return Arrival(status, row["number"], row["occurrence"])
-    status = {"hold": "held", "replace": "replaced", "new": "new"}[policy]
-    return Arrival(status, stored[-1]["number"], stored[-1]["occurrence"] + (status == "new"))
+    relation, row = repeats.find_among(stored, batch, index, ledger.variables_of, by_time=policy == "new")
+    if relation != "other":
+        status = "unchanged" if relation == "same" else "extended"
+    elif reread and repeats.corrected_elsewhere(
+        ledger.transaction, ledger.process, row["number"], batch, index
+    ):
+        status = "unchanged"
+    else:
+        status = {"hold": "held", "replace": "replaced", "new": "new"}[policy]
+    return Arrival(status, row["number"], row["occurrence"] + (status == "new"))
 
 
 def _rewrite_changed(ledger: Ledger, batch: Batch, arrivals: dict[int, Arrival]) -> None:
@@ -103,16 +105,26 @@ def _rewrite_changed(ledger: Ledger, batch: Batch, arrivals: dict[int, Arrival])
             arrivals[index] = arrivals[index]._replace(flags=flags)
 
 
-def _store(ledger: Ledger, batch: Batch, keys: Sequence[str], named: bool) -> list[Arrival]:
+def _store(ledger: Ledger, batch: Batch, keys: Sequence[str], named: bool, reread: bool) -> list[Arrival]:
     known = lot_store.with_keys(ledger.transaction, ledger.process["id"], keys)
     arrivals = {
-        index: _recognise(ledger, batch, index, known[key]) for index, key in enumerate(keys) if key in known
+        index: _recognise(ledger, batch, index, known[key], reread)
+        for index, key in enumerate(keys)
+        if key in known
     }
     _rewrite_changed(ledger, batch, arrivals)
-    for index, arrival in arrivals.items():
-        if arrival.status == "held":
-            lot = batch.take([index]) if named else batch.take([index]).renamed([str(arrival.number)])
-            arrivals[index] = arrival._replace(status=hold(ledger, lot, arrival.number))
+    namesakes = {
+        index: [row["number"] for row in known[keys[index]]]
+        for index, arrival in arrivals.items()
+        if arrival.status == "held"
+    }
+    held = lot_store.held_against(
+        ledger.transaction, ledger.process["id"], [*itertools.chain(*namesakes.values())]
+    )
+    for index, numbers_used in namesakes.items():
+        arrival, earlier = arrivals[index], [row for number in numbers_used for row in held[number]]
+        lot = batch.take([index]) if named else batch.take([index]).renamed([str(arrival.number)])
+        arrivals[index] = arrival._replace(status=hold(ledger, lot, arrival.number, earlier))
     if new := [
         index for index in range(len(keys)) if index not in arrivals or arrivals[index].status == "new"
     ]:
@@ -162,12 +174,14 @@ def ingest(
     actor: str,
     *,
     bookmark: Bookmark | None = None,
-    origin: str | None = None,
+    resumes: Bookmark | None = None,
+    reread: bool = False,
     on_progress: Callable[[int, int], None] | None = None,
 ) -> Receipt:
     """Score and store lots that were read for `version`. Doing it twice changes nothing.
 
-    `origin` is for a source that itself knows which of its unnamed rows are new.
+    `resumes` is where a source that gives only its new rows began to read. `reread` is for a file that is
+    read again because it has changed, and so has nothing new to say about lots corrected elsewhere.
     """
     model = version.baseline.model
     measurements = without_unloggable(measurements, model.log)
@@ -177,6 +191,8 @@ def ingest(
     )
     prepare_limits(site, model, batch.lots)
 
+    origin = repeats.fingerprint(resumes.key, resumes.value) if resumes else None
+
     def key_of(name: str) -> str:
         return name if measurements.named else repeats.unnamed_key(origin or "", name)
 
@@ -185,11 +201,15 @@ def ingest(
         end = min(start + LOTS_PER_TRANSACTION, len(batch))
         with site.database.write() as transaction:
             process = require_process(transaction, version.process, lock=True)
-            if process["lot_count"] < lot_count:
-                raise SpcError(f"A backup was restored while {batch.source} was being stored. Send it again.")
+            if process["lot_count"] < lot_count or (
+                resumes and bookkeeping.progress_of(transaction, resumes.source, resumes.key) != resumes.value
+            ):
+                raise OvertakenError(
+                    f"A backup was restored while {batch.source} was being stored. Send it again."
+                )
             active = load_version(site, transaction, process)
             if (active.variables, active.baseline.model.log) != (version.variables, model.log):
-                raise SpcError(
+                raise OvertakenError(
                     f"The baseline of {version.process} changed while {batch.source} was being read. "
                     "Send it again."
                 )
@@ -199,7 +219,7 @@ def ingest(
             if end:
                 piece = batch.take(np.arange(start, end))
                 receipt.arrivals += _store(
-                    ledger, piece, [key_of(name) for name in piece.lots.names], measurements.named
+                    ledger, piece, [key_of(name) for name in piece.lots.names], measurements.named, reread
                 )
             if end == len(batch) and measurements.left_out:
                 _keep_left_out(

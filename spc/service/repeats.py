@@ -39,9 +39,9 @@ def relate_values(stored: Floats, arrived: Floats) -> Relation:
     return "other"
 
 
-def relate(stored: Row, batch: Batch, index: int, variables_of: VariablesOf) -> Relation:
-    kept, variables = variables_of(stored["baseline_version"]), batch.lots.variables
-    before, arrived = unpack(stored["item_values"], len(kept)), batch.lots.items(index)
+def _relate_items(kept: Sequence[str], before: Floats, batch: Batch, index: int) -> Relation:
+    """By the variables that both have."""
+    variables, arrived = batch.lots.variables, batch.lots.items(index)
     if kept != variables:
         if not (common := [name for name in kept if name in variables]):
             return "other"
@@ -50,12 +50,52 @@ def relate(stored: Row, batch: Batch, index: int, variables_of: VariablesOf) -> 
     return relate_values(before, arrived)
 
 
+def relate(stored: Row, batch: Batch, index: int, variables_of: VariablesOf) -> Relation:
+    kept = variables_of(stored["baseline_version"])
+    return _relate_items(kept, unpack(stored["item_values"], len(kept)), batch, index)
+
+
+def relate_document(items: Row, batch: Batch, index: int) -> Relation:
+    """To items that are held, or in a lot's history."""
+    return _relate_items(items["variables"], np.array(items["values"]), batch, index)
+
+
 def measured_apart(stored: Row, batch: Batch, index: int) -> bool:
     """Whether both carry times and share none: then equal readings are a coincidence."""
     if batch.times is None or stored["item_times"] is None:
         return False
     times = batch.times[batch.lots.item_positions([index])]
     return not np.isin(times, np.frombuffer(stored["item_times"], dtype="<i8")).any()
+
+
+def find_among(
+    stored: Sequence[Row], batch: Batch, index: int, variables_of: VariablesOf, *, by_time: bool
+) -> tuple[Relation, Row]:
+    """Of the lots under one name, the latest that this one repeats, or else extends, or else the last."""
+    found: tuple[Relation, Row] = "other", stored[-1]
+    for row in reversed(stored):
+        if by_time and measured_apart(row, batch, index):
+            continue
+        if (relation := relate(row, batch, index, variables_of)) == "same":
+            return relation, row
+        if relation == "more" and found[0] == "other":
+            found = relation, row
+    return found
+
+
+def corrected_elsewhere(
+    transaction: Transaction, process: Row, number: int, batch: Batch, index: int
+) -> bool:
+    """Whether this source gave these values before, and another has replaced them since."""
+    span = (transaction, process["id"], number, number)
+    return (
+        any(
+            entry["items"]["source"] == batch.source
+            and relate_document(entry["items"], batch, index) == "same"
+            for entry in lot_store.history(*span)
+        )
+        and lot_store.between(*span, ["source"])[0]["source"] != batch.source
+    )
 
 
 def unnamed_key(origin: str, ordinal: str) -> str:

@@ -85,11 +85,14 @@ def held(transaction: Transaction, process_id: int, held_id: int) -> Row | None:
     return first_row(transaction, query)
 
 
-def held_with_fingerprint(transaction: Transaction, process_id: int, fingerprint: str) -> Row | None:
-    query = select(held_lots).where(
-        held_lots.c.process_id == process_id, held_lots.c.fingerprint == fingerprint
-    )
-    return first_row(transaction, query)
+def held_against(transaction: Transaction, process_id: int, numbers: Sequence[int]) -> dict[int, list[Row]]:
+    """All that was ever held against each of these lots, oldest first."""
+    query = select(held_lots).where(held_lots.c.process_id == process_id).order_by(held_lots.c.id)
+    found: dict[int, list[Row]] = {number: [] for number in numbers}
+    for piece in in_pieces(numbers):
+        for row in all_rows(transaction, query.where(held_lots.c.lot_number.in_(piece))):
+            found[row["lot_number"]].append(row)
+    return found
 
 
 def waiting(transaction: Transaction, process_id: int, most: int | None = None) -> list[Row]:

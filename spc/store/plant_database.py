@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +10,20 @@ from sqlalchemy import (
     Connection,
     NullPool,
     Select,
+    bindparam,
     column,
     create_engine,
     exc,
+    func,
     literal_column,
     quoted_name,
     select,
     text,
 )
+from sqlalchemy.types import NullType
 
 from spc.errors import InputError, SpcError
-from spc.store.database import parse_url
+from spc.store.database import parse_url, postgres_options
 
 Rows = list[tuple[Any, ...]]
 
@@ -49,11 +53,20 @@ class PlantQuery:
     def _rows(self, query: Select[Any]) -> Rows:
         return [tuple(row) for row in self._connection.execute(query)]
 
+    def _bound(self, value: Any, **how: Any) -> Any:
+        """With no type, so that the database takes it for its column's."""
+        if isinstance(value, datetime) and self._connection.dialect.name == "sqlite":
+            value = str(value)
+        return bindparam(None, value, type_=NullType(), **how)
+
+    def last_value(self, cursor: int) -> Any:
+        return self._connection.scalar(self._all.with_only_columns(func.max(self._column(cursor))))
+
     def rows_from(self, cursor: int, value: Any, most: int) -> Rows:
         """The first rows whose cursor is `value` or later; with None, the first of all."""
         order = self._column(cursor)
         return self._rows(
-            self._all.where(order.is_not(None) if value is None else order >= value)
+            self._all.where(order.is_not(None) if value is None else order >= self._bound(value))
             .order_by(order)
             .limit(most)
         )
@@ -61,12 +74,9 @@ class PlantQuery:
     def rows_of_lots(self, cursor: int, lot: int, names: Sequence[Any]) -> Rows:
         order = self._column(cursor)
         query = self._all.where(order.is_not(None)).order_by(order)
-        rows = [
-            row
-            for start in range(0, len(names), _LOTS_PER_QUERY)
-            for row in self._rows(query.where(self._column(lot).in_(names[start : start + _LOTS_PER_QUERY])))
-        ]
-        return rows
+        pieces = (names[start : start + _LOTS_PER_QUERY] for start in range(0, len(names), _LOTS_PER_QUERY))
+        conditions = (self._column(lot).in_(self._bound(piece, expanding=True)) for piece in pieces)
+        return [row for condition in conditions for row in self._rows(query.where(condition))]
 
 
 @contextmanager
@@ -78,9 +88,8 @@ def plant_query(url_text: str, query: str) -> Iterator[PlantQuery]:
     if backend == "sqlite" and not url.query.get("uri") and not Path(url.database or "").is_file():
         raise SpcError(f"The database {shown} does not exist. Check the source's url.")
     try:
-        engine = create_engine(
-            url, poolclass=NullPool, connect_args={"connect_timeout": 10} if backend == "postgresql" else {}
-        )
+        options = postgres_options(url) if url.get_driver_name().startswith("psycopg") else {}
+        engine = create_engine(url, poolclass=NullPool, connect_args=options)
     except (ImportError, exc.ArgumentError) as error:
         raise InputError(f"The driver for {shown} is missing ({error}). Install it beside spc.") from None
     try:

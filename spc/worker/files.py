@@ -1,32 +1,54 @@
 """An inbox's files: which have settled, and moving them without ever overwriting one."""
 
 import itertools
+import math
+import os
+import re
+import stat
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 from spc.readers.reading import is_data_file
 
 DONE, REJECTED = "done", "rejected"
 REASON_SUFFIX = ".reason.txt"
-# Leaves room for a count and the reason's suffix within the 255 bytes that file systems allow.
-_LONGEST_STEM = 200
+# What is added to a name that is taken. Nothing else writes it, so a file that is moved back is known.
+_STAMP = re.compile(r"\.spc-\d{8}T\d{6}Z(?:-\d+)?")
+_LONGEST_NAME, _LONGEST_SUFFIX = 255, 20
+# File times are coarser than the clock.
+_TIME_SLACK = 0.1
 
 
-def signature_of(path: Path) -> tuple[int, int]:
-    status = path.stat()
+def _status(path: Path) -> os.stat_result:
+    """Of a link that leads nowhere, its own: it is then reported as a file that can't be opened."""
+    try:
+        return path.stat()
+    except OSError:
+        return path.lstat()
+
+
+def _signature(status: os.stat_result) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
+
+
+def unstamped(name: str) -> str:
+    return _STAMP.sub("", name)
 
 
 @dataclass(frozen=True)
 class InboxFile:
     path: Path
     signature: tuple[int, int]
+    # When it was last written, or moved here.
+    touched: float
 
     @property
     def name(self) -> str:
-        """Fit for a database and a log, whatever bytes the file system allows."""
-        return "".join(c if c.isprintable() else "?" for c in self.path.name)
+        """Fit for a database and a log, and its own, whatever bytes the file system allows."""
+        return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in self.path.name)
 
     @property
     def age(self) -> float:
@@ -34,7 +56,7 @@ class InboxFile:
 
     def unchanged(self) -> bool:
         try:
-            return signature_of(self.path) == self.signature
+            return _signature(_status(self.path)) == self.signature
         except FileNotFoundError:
             return False
 
@@ -43,45 +65,62 @@ def list_files(inbox: Path) -> list[InboxFile]:
     """Oldest first."""
     found = []
     for path in inbox.iterdir():
+        if not is_data_file(path) or path.name.endswith(REASON_SUFFIX) or path.name in (DONE, REJECTED):
+            continue
         try:
-            if is_data_file(path) and not path.name.endswith(REASON_SUFFIX) and path.is_file():
-                found.append(InboxFile(path, signature_of(path)))
+            status = _status(path)
         except FileNotFoundError:
             continue
+        if stat.S_ISREG(status.st_mode) or stat.S_ISLNK(status.st_mode):
+            found.append(InboxFile(path, _signature(status), max(status.st_mtime, status.st_ctime)))
     return sorted(found, key=lambda file: (file.signature[1], file.path.name))
 
 
 class SettleWatch:
     """Tells how long a file must yet stay unchanged.
 
-    Its own time says so at first sight. A share's clock may be wrong, so a file that we have seen
-    change, or that is dated in the future, is timed by our own steady clock.
+    Its own time says so. But a share's clock may be wrong: a file that is dated in the future, or before a
+    look that did not find it so, is timed by our own steady clock.
     """
 
     def __init__(self) -> None:
         self._unchanged_since: dict[Path, tuple[tuple[int, int], float]] = {}
+        self._looked = -math.inf
+        # Whether the last look met such a file.
+        self.met_wrong_time = False
 
     def remaining(self, files: list[InboxFile], settle: float) -> list[float]:
         now, seen = time.monotonic(), {}
+        self.met_wrong_time = False
         for file in files:
             known = self._unchanged_since.get(file.path)
-            if known is None:
-                seen[file.path] = (file.signature, now - max(file.age, 0))
-            else:
-                seen[file.path] = known if known[0] == file.signature else (file.signature, now)
-        self._unchanged_since = seen
+            if known and known[0] == file.signature:
+                seen[file.path] = known
+                continue
+            news_age = file.age if known else time.time() - file.touched
+            believed = file.age >= 0 and news_age <= now - self._looked + _TIME_SLACK
+            self.met_wrong_time |= not believed
+            seen[file.path] = (file.signature, now - file.age if believed else now)
+        self._unchanged_since, self._looked = seen, now
         return [max(settle - (now - seen[file.path][1]), 0) for file in files]
 
 
-def _free_path(folder: Path, name: str) -> Path:
-    wanted = Path(name)
-    stem = wanted.stem
-    while len(stem.encode(errors="replace")) > _LONGEST_STEM:
-        stem = stem[:-1]
-    candidates = (
-        folder / f"{stem}{f' ({count})' if count > 1 else ''}{wanted.suffix}" for count in itertools.count(1)
-    )
-    return next(path for path in candidates if not path.exists())
+def _names_for(name: str, room: int) -> Iterator[str]:
+    """Its own, then stamped ones, in `room` bytes. A mere count would have to try every earlier one."""
+    if len(os.fsencode(name)) <= room:
+        yield name
+    stem, suffix = os.path.splitext(unstamped(name))
+    if len(suffix) > _LONGEST_SUFFIX:
+        stem, suffix = stem + suffix, ""
+    for count in itertools.count(1):
+        ending = f".spc-{datetime.now(UTC):%Y%m%dT%H%M%SZ}{f'-{count}' if count > 1 else ''}{suffix}"
+        while len(os.fsencode(stem + ending)) > room:
+            stem = stem[:-1]
+        yield stem + ending
+
+
+def _free_path(folder: Path, name: str, room: int = _LONGEST_NAME) -> Path:
+    return next(folder / free for free in _names_for(name, room) if not os.path.lexists(folder / free))
 
 
 def put_away(file: InboxFile, reason: str | None) -> Path | None:
@@ -93,11 +132,13 @@ def put_away(file: InboxFile, reason: str | None) -> Path | None:
         return None
     folder = file.path.parent / (DONE if reason is None else REJECTED)
     folder.mkdir(exist_ok=True)
-    target = _free_path(folder, file.path.name)
+    target = _free_path(folder, file.path.name, _LONGEST_NAME - (0 if reason is None else len(REASON_SUFFIX)))
     if reason is not None:
         Path(f"{target}{REASON_SUFFIX}").write_text(f"{reason}\n", encoding="utf-8", errors="replace")
+    # A relative link leads nowhere once it is moved.
+    content = file.path.resolve() if file.path.is_symlink() else target
     file.path.rename(target)
-    if signature_of(target) != file.signature:
+    if _signature(_status(content)) != file.signature:
         # Written to in the last instant.
         target.rename(_free_path(file.path.parent, file.path.name))
         return None

@@ -8,7 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from spc.errors import InputError, SpcError, UnavailableFileError
+from spc.readers.measurements import Measurements
 from spc.readers.options import ReadOptions
 from spc.readers.reading import list_products, read_file
 from spc.service import sources
@@ -16,12 +19,12 @@ from spc.service.baselines import get_version
 from spc.service.ingest import NO_OPTIONS, Bookmark, how_to_read, ingest
 from spc.service.repeats import fingerprint
 from spc.service.site import Site
-from spc.worker.files import InboxFile, SettleWatch, list_files, put_away
+from spc.worker.files import InboxFile, SettleWatch, list_files, put_away, unstamped
 
 log = logging.getLogger(__name__)
 
 ACTOR = "worker"
-# A single run waits this long for a file to settle, since no next poll will come.
+# A poll waits this long for a file to settle if no next one will come, or the file's time is wrong.
 _LONGEST_WAIT = 3.0
 # A file that can't be opened is usually still being copied. Only after this long is it a fault.
 _LOCKED_GRACE = 60.0
@@ -29,6 +32,18 @@ _LOCKED_GRACE = 60.0
 
 class NotNowError(Exception):
     """The file is changing, its process has no baseline yet, or the worker is stopping. It stays."""
+
+
+def _under_first_name(measurements: Measurements, file: InboxFile) -> Measurements:
+    """A file that comes back from done/ or rejected/ may have been stamped there."""
+    source = unstamped(file.name)
+    if source != file.name and measurements.settled.lot_per_file:
+        measurements = replace(
+            measurements,
+            lots=np.array([unstamped(lot) for lot in measurements.lots], object),
+            left_out=tuple(replace(item, lot=unstamped(item.lot)) for item in measurements.left_out),
+        )
+    return replace(measurements, source=source)
 
 
 class Inbox:
@@ -54,11 +69,15 @@ class Inbox:
                 sources.bookmarks(self._site, self._source, "file:"),
                 sources.active_versions(self._site, self._source),
             )
+            # A rejected file left in place gets another chance under a new baseline or other settings.
+            attempt = fingerprint(
+                versions, [self._site.settings.sources.get(name) for name in (self._source, *versions)]
+            )
         for file in files:
             if self._stop.is_set():
                 return
             try:
-                self._handle(file, marks, versions, faults)
+                self._handle(file, marks, versions, attempt, faults)
             except NotNowError:
                 continue
             except (UnavailableFileError, OSError) as error:
@@ -82,22 +101,24 @@ class Inbox:
 
     def _settled_files(self, wait: bool) -> list[InboxFile]:
         self._create_once()
-        files = list_files(self._folder)
-        remaining = self._watch.remaining(files, self._settings.settle.total_seconds())
-        if wait and (soon := [seconds for seconds in remaining if 0 < seconds <= _LONGEST_WAIT]):
+        settle = self._settings.settle.total_seconds()
+        remaining = self._watch.remaining(files := list_files(self._folder), settle)
+        soon = [seconds for seconds in remaining if 0 < seconds <= _LONGEST_WAIT]
+        if soon and (wait or self._watch.met_wrong_time):
             self._stop.wait(max(soon) + 0.01)
-            return self._settled_files(wait=False)
+            remaining = self._watch.remaining(files := list_files(self._folder), settle)
         return [file for file, seconds in zip(files, remaining, strict=True) if not seconds]
 
     def _handle(
-        self, file: InboxFile, marks: dict[str, Any], versions: dict[str, int | None], faults: dict[str, str]
+        self,
+        file: InboxFile,
+        marks: dict[str, Any],
+        versions: dict[str, int | None],
+        attempt: str,
+        faults: dict[str, str],
     ) -> None:
         """A bookmark, stored with the lots or the alert, says that only putting the file away remains."""
         key = f"file:{file.name}"
-        # A rejected file that is left in place gets another chance under a new baseline or other settings.
-        attempt = fingerprint(
-            versions, [self._site.settings.sources.get(name) for name in (self._source, *versions)]
-        )
         mark = marks.get(key, {})
         if mark.get("signature") != list(file.signature) or mark.get("attempt", attempt) != attempt:
             mark = self._read(file, key, marks, versions, attempt)
@@ -127,7 +148,7 @@ class Inbox:
             reasons = self._read_products(file, bookmark, marks, versions)
         else:
             reason = self._refusal(
-                file, lambda: self._ingest(file, self._source, NO_OPTIONS, bookmark, versions)
+                file, lambda: self._ingest(file, self._source, NO_OPTIONS, bookmark, marks, versions)
             )
             reasons = {reason: [self._source]} if reason else {}
         if reasons:
@@ -165,7 +186,7 @@ class Inbox:
                 options = ReadOptions(product=product).over(route)
                 try:
                     if reason := self._refusal(
-                        file, partial(self._ingest, file, process, options, own, versions)
+                        file, partial(self._ingest, file, process, options, own, marks, versions)
                     ):
                         reasons[f"Product {product!r}: {reason}"] = [process]
                 except NotNowError:
@@ -200,6 +221,7 @@ class Inbox:
         process: str,
         options: ReadOptions,
         bookmark: Bookmark,
+        marks: dict[str, Any],
         versions: dict[str, int | None],
     ) -> None:
         if versions[process] is None:
@@ -213,13 +235,19 @@ class Inbox:
                 )
             raise NotNowError
         version = get_version(self._site, process)
-        measurements = replace(
-            read_file(file.path, **how_to_read(self._site, version, options)), source=file.name
+        measurements = _under_first_name(
+            read_file(file.path, **how_to_read(self._site, version, options)), file
         )
         if not file.unchanged():
             raise NotNowError
         receipt = ingest(
-            self._site, version, measurements, ACTOR, bookmark=bookmark, on_progress=self._pause_if_stopping
+            self._site,
+            version,
+            measurements,
+            ACTOR,
+            bookmark=bookmark,
+            reread=bookmark.key in marks,
+            on_progress=self._pause_if_stopping,
         )
         log.info("%s: %s read: %s", process, file.name, receipt)
         for note in receipt.notes:

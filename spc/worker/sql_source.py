@@ -1,22 +1,24 @@
 """Poll the plant's own database for new rows."""
 
 import logging
+import re
 import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from spc.errors import InputError, SpcError
+from spc.readers.cells import tidy
 from spc.readers.measurements import LeftOut, Measurements
 from spc.readers.reading import read_rows
 from spc.service import sources
 from spc.service.baselines import Version, get_version
-from spc.service.ingest import NO_OPTIONS, Bookmark, how_to_read, ingest
+from spc.service.ingest import NO_OPTIONS, Bookmark, OvertakenError, how_to_read, ingest
 from spc.service.repeats import fingerprint
 from spc.service.site import Site
 from spc.settings import SqlSettings
@@ -29,6 +31,8 @@ log = logging.getLogger(__name__)
 SOURCE = "SQL query"
 # No more than one transaction holds, so that unnamed rows and their cursor are stored together.
 ROWS_PER_PAGE = 20_000
+# No time zone is further ahead than this.
+_ANY_ZONE = timedelta(days=1)
 
 _CURSOR_TYPES: dict[type, Callable[[str], Any]] = {
     int: int,
@@ -47,11 +51,13 @@ class Cursor:
 
     value: Any
     seen: Counter[str]
+    # The columns that those rows are known by. Others, such as a status, may change without making a row new.
+    known_by: Sequence[str] = ()
 
     @classmethod
     def from_document(cls, document: dict[str, Any]) -> "Cursor":
         parse = next(parse for kind, parse in _CURSOR_TYPES.items() if kind.__name__ == document["type"])
-        return cls(parse(document["value"]), Counter(document["seen"]))
+        return cls(parse(document["value"]), Counter(document["seen"]), document["known_by"])
 
     def to_document(self) -> dict[str, Any]:
         if (kind := next((kind for kind in _CURSOR_TYPES if isinstance(self.value, kind)), None)) is None:
@@ -59,53 +65,84 @@ class Cursor:
                 f"The cursor holds a {type(self.value).__name__}. Choose a number or a time that only grows."
             )
         value = self.value.hex() if kind is bytes else str(self.value)
-        return {"type": kind.__name__, "value": value, "seen": dict(self.seen)}
+        return {"type": kind.__name__, "value": value, "seen": dict(self.seen), "known_by": self.known_by}
 
-    def unseen(self, rows: Rows) -> Rows:
-        seen, new = self.seen.copy(), []
+    def unseen(self, rows: Rows, columns: Sequence[str], column: int) -> Rows:
+        seen, mark_of, new = self.seen.copy(), _marker(columns, self.known_by), []
         for row in rows:
-            if seen and seen[mark := _mark(row)] > 0:
+            if _same(row[column], self.value) and seen[mark := mark_of(row)] > 0:
                 seen[mark] -= 1
             else:
                 new.append(row)
         return new
 
-    def after(self, rows: Rows, column: int) -> "Cursor":
-        value = rows[-1][column]
-        last = Counter(_mark(row) for row in rows if row[column] == value)
-        return Cursor(value, self.seen + last if value == self.value else last)
+    def after(self, rows: Rows, columns: Sequence[str], column: int, known_by: Sequence[str]) -> "Cursor":
+        value, seen = rows[-1][column], Counter[str]()
+        if self.seen and _same(value, self.value):
+            seen, known_by = self.seen, self.known_by
+        last = (row for row in rows if _same(row[column], value))
+        return Cursor(value, seen + Counter(map(_marker(columns, known_by), last)), known_by)
 
 
-def _mark(row: Sequence[Any]) -> str:
-    return fingerprint(*map(str, row))
+def _same(one: Any, other: Any) -> bool:
+    """Python compares the times of autumn's repeated hour rightly only in UTC."""
+    if isinstance(one, datetime) and isinstance(other, datetime) and one.tzinfo and other.tzinfo:
+        return one.astimezone(UTC) == other.astimezone(UTC)
+    return bool(one == other)
+
+
+def _marker(columns: Sequence[str], known_by: Sequence[str]) -> Callable[[Sequence[Any]], str]:
+    places = [place for name in known_by if (place := _position(columns, name)) is not None]
+    return lambda row: fingerprint(*(str(row[place]) for place in places))
 
 
 def _position(columns: Sequence[str], name: str | None) -> int | None:
-    return next(
-        (index for index, column in enumerate(columns) if name and column.casefold() == name.casefold()), None
-    )
+    names = [_plain(column) for column in columns]
+    return names.index(_plain(name)) if name and _plain(name) in names else None
+
+
+def _plain(name: str) -> str:
+    return tidy(name).strip().casefold()
+
+
+def _dated_after(value: Any, day: str) -> bool:
+    """SQLite gives its times as text."""
+    return bool(re.match(r"\d{4}-\d\d-\d\d", text := str(value))) and text[:10] > day
 
 
 class SqlSource:
     def __init__(self, site: Site, process: str, settings: SqlSettings, stop: threading.Event) -> None:
         self._site, self._process, self._settings, self._stop = site, process, settings, stop
-        self._key = f"cursor:{settings.cursor}"
+        self._key = f"cursor:{settings.cursor.casefold()}"
 
     def poll(self, *, wait_to_settle: bool = False) -> None:
         if sources.active_versions(self._site, self._process)[self._process] is None:
             return
-        faults = {}
         try:
             while not self._stop.is_set() and self._read_page():
                 pass
         except StoreError:
             raise
+        except OvertakenError:
+            log.info(
+                "%s: the site changed during the %s, which is left to the next poll", self._process, SOURCE
+            )
         except SpcError as error:
-            faults["The SQL source can't be read"] = str(error)
+            self._report(str(error))
+        except Exception as error:
+            self._report(
+                f"spc failed on its rows ({type(error).__name__}). The worker's log has the details."
+            )
+            raise
+        else:
+            self._report(None)
+
+    def _report(self, fault: str | None) -> None:
+        faults = {"The SQL source can't be read": fault} if fault else {}
         sources.set_faults(self._site, self._process, "sql", faults)
 
     def _read_page(self) -> bool:
-        """Whether more may be waiting."""
+        """Whether to look again at once."""
         version = get_version(self._site, self._process)
         stored = sources.bookmarks(self._site, self._process, self._key).get(self._key)
         cursor = Cursor.from_document(stored) if stored else Cursor(self._settings.start, Counter())
@@ -116,19 +153,48 @@ class SqlSource:
                     f"It gives {', '.join(query.columns)}."
                 )
             page = query.rows_from(column, cursor.value, ROWS_PER_PAGE + cursor.seen.total())
-            rows = cursor.unseen(page)[:ROWS_PER_PAGE]
+            if stored and not page:
+                self._check_not_restarted(query.last_value(column), cursor)
+            rows, ahead = self._until_today(
+                cursor.unseen(page, query.columns, column)[:ROWS_PER_PAGE], column
+            )
             more = len(rows) == ROWS_PER_PAGE
             rows, measurements = self._measure(version, query, column, rows)
-        if measurements is None:
-            return False
-        bookmark = Bookmark(self._process, self._key, cursor.after(rows, column).to_document())
-        receipt = ingest(
-            self._site, version, measurements, ACTOR, bookmark=bookmark, origin=fingerprint(self._key, stored)
-        )
+        if measurements is not None:
+            aside = {
+                _plain(name) for name in measurements.other_columns if name != measurements.settled.lot_column
+            }
+            known_by = [name for name in query.columns if _plain(name) not in aside]
+            self._store(version, measurements, stored, cursor.after(rows, query.columns, column, known_by))
+        if ahead:
+            raise InputError(
+                f"Rows with {self._settings.cursor} {ahead} or later are dated in the future, and wait. "
+                "Earlier rows are read. Mend their dates, or this machine's clock."
+            )
+        return more and measurements is not None
+
+    def _check_not_restarted(self, last: Any, cursor: Cursor) -> None:
+        if last is not None and not _same(last, cursor.value):
+            raise InputError(
+                f"{self._settings.cursor} now ends at {last}, but was read up to {cursor.value}. New "
+                "rows below that are missed. If it has begun again, give the cursor column another name in "
+                "the query, and set start. If the last rows were only deleted, the next row clears this."
+            )
+
+    def _until_today(self, rows: Rows, column: int) -> tuple[Rows, str | None]:
+        """And the first cursor value beyond. One mistyped year would put the cursor past all rows to come."""
+        day = f"{self._site.now() + _ANY_ZONE:%Y-%m-%d}"
+        end = len(rows)
+        while end and _dated_after(rows[end - 1][column], day):
+            end -= 1
+        return rows[:end], str(rows[end][column]) if end < len(rows) else None
+
+    def _store(self, version: Version, measurements: Measurements, stored: Any, reached: Cursor) -> None:
+        began, bookmark = (Bookmark(self._process, self._key, at) for at in (stored, reached.to_document()))
+        receipt = ingest(self._site, version, measurements, ACTOR, bookmark=bookmark, resumes=began)
         log.info("%s: %s read: %s", self._process, SOURCE, receipt)
         for note in receipt.notes:
             log.warning("%s: %s", self._process, note)
-        return more
 
     def _measure(
         self, version: Version, query: PlantQuery, cursor: int, rows: Rows
@@ -137,17 +203,21 @@ class SqlSource:
         if not rows:
             return rows, None
         how = how_to_read(self._site, version)
-        reading = how["options"].over(how["remembered"])
+        ordered = how["options"]
 
         def read(some: Rows) -> Measurements:
             return read_rows(query.columns, some, SOURCE, **how)
 
-        if (lot := _position(query.columns, reading.lot_column)) is None and reading.lot_column:
-            lot = _position(query.columns, read(rows).settled.lot_column)
-        if lot is None:
-            # The rows of a lot that is not yet full wait for the rest.
-            rows = rows[: len(rows) - len(rows) % (reading.lot_size or 1)]
-            return rows, replace(read(rows), named=False) if rows else None
+        lot = _position(query.columns, ordered.over(how["remembered"]).lot_column)
+        if lot is None or ordered.lot_size or ordered.lot_per_file:
+            # The reader says what makes a lot here.
+            trial = read(rows)
+            if trial.settled.lot_per_file:
+                raise InputError("A query has no files to make lots of. Set lot_column or lot_size.")
+            if (lot := _position(query.columns, trial.settled.lot_column)) is None:
+                # The rows of a lot that is not yet full wait for the rest.
+                full = rows[: len(rows) - len(rows) % (trial.settled.lot_size or 1)]
+                return full, trial if len(full) == len(rows) else read(full) if full else None
 
         # Each lot that has a new row is read whole, so one that straddles two polls is extended.
         nameless = [row for row in rows if row[lot] is None or not str(row[lot]).strip()]

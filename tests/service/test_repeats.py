@@ -136,3 +136,45 @@ def test_a_changed_reading_among_individuals_is_held(pins, row):
     readings[row, 0] += 0.5
     assert pins.ingest(readings).counts == {"unchanged": 5, "held": 1}
     assert list_held(pins.site)[0]["lot"] == str(row + 1)
+
+
+def settle_all(plant, decision):
+    for held in list_held(plant.site):
+        settle_held(plant.site, "tubes", held["id"], decision, "engineer")
+
+
+def test_a_held_lot_that_grows_stays_one_held_lot(tubes):
+    for size in (2, 4, 6, 3):
+        assert tubes.ingest({"1": calm(7)[:size]}).counts == {"held": 1}
+    assert len(tubes.alerts("held_lot")) == 1
+    settle_all(tubes, "new")
+    assert [(lot["lot"], lot["size"]) for lot in tubes.lots()] == [("1", 6), ("2", 6), ("1", 6)]
+
+
+def test_held_and_discarded_values_are_known_after_the_name_was_used_again(tubes):
+    for seed in (7, 8, 9):
+        tubes.ingest({"1": calm(seed)})
+    first, second, third = (held["id"] for held in list_held(tubes.site))
+    settle_held(tubes.site, "tubes", first, "new", "engineer")
+    settle_held(tubes.site, "tubes", second, "discard", "engineer")
+    assert [str(tubes.ingest({"1": calm(seed)})) for seed in (7, 8, 9)] == [
+        f"1 lot {status}" for status in ("unchanged", "discarded", "held")
+    ]
+    assert [held["id"] for held in list_held(tubes.site)] == [third]
+
+
+def test_a_held_lot_is_known_under_a_baseline_with_other_variables(tubes):
+    tubes.ingest({"1": calm(7)})
+    tubes.baseline(csv_of({f"o{n}": items(n)[:, [2, 0]] for n in range(30)}, ("length", "bore")))
+    tubes.ingest({"1": calm(7)})
+    settle_all(tubes, "new")
+    assert len(tubes.lots()) == 3
+
+
+@pytest.mark.parametrize(("held", "sent"), [(6, 6), (6, 4), (4, 6)])
+def test_a_held_lot_that_was_stored_meanwhile_is_not_stored_again(tubes, held, sent):
+    tubes.ingest({"1": calm(7)[:held]})
+    tubes.configure(on_conflict="new")
+    tubes.ingest({"1": calm(7)[:sent]})
+    tubes.work()
+    assert [lot["size"] for lot in tubes.lots()] == [6, 6, 6] and not list_held(tubes.site)

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import sys
 import time
@@ -38,7 +39,7 @@ def test_files_are_read_oldest_first_and_moved_without_overwriting(tubes):
     tubes.work()
     assert names(tubes) == ["1", "2", "3"]
     assert contents(tubes.inbox) == ["done"]
-    assert contents(tubes.inbox / "done") == ["a (2).csv", "a.csv", "z.csv"]
+    assert re.fullmatch(r"a.csv a.spc-\d{8}T\d{6}Z.csv z.csv", " ".join(contents(tubes.inbox / "done")))
     assert (tubes.inbox / "done/a.csv").read_bytes() == csv_of({"2": calm(2)})
 
 

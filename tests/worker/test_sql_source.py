@@ -1,12 +1,15 @@
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 from sqlalchemy import Column, DateTime, Double, Integer, MetaData, Table, Text, create_engine, func, select
 
+from spc.errors import SpcError
+from spc.service import backups
 from spc.store import bookkeeping
 from spc.store.database import parse_url
 from spc.worker import sql_source
-from tests.support.plant import OLD_INDIVIDUALS, VARIABLES, calm, items
+from tests.support.plant import OLD_INDIVIDUALS, VARIABLES, calm, csv_of, items
 
 
 class Mes:
@@ -167,3 +170,155 @@ def test_a_password_never_reaches_an_alert(plant, postgres):
     [alert] = plant.alerts()
     assert "absent" in alert["summary"]
     assert "hunter2" not in alert["summary"]
+
+
+def run(mes, statement):
+    with mes.engine.begin() as connection:
+        connection.exec_driver_sql(statement)
+
+
+def test_a_row_whose_other_columns_change_counts_once(plant, mes):
+    plant.baseline(OLD_INDIVIDUALS)
+    query = "SELECT id, lot AS status, bore, wall, length FROM readings"
+    mes.use(query)
+    mes.add("open", calm(1))
+    plant.work()
+    run(mes, "UPDATE readings SET lot = 'approved'")
+    plant.work()
+    mes.use(query.replace("id,", "id AS \"ID\", 'A' AS line,"), cursor="ID")
+    plant.baseline(csv_of(items(9100, 200)[:, :2], ("bore", "wall")))
+    plant.work()
+    assert len(plant.lots()) == 6
+
+
+def test_a_lot_column_that_the_old_sample_lacked_still_names_the_lots(plant, mes):
+    plant.baseline(OLD_INDIVIDUALS)
+    for part in (calm(1)[:2], calm(1)[2:]):
+        mes.add("A", part)
+        plant.work()
+    assert sizes(plant) == [("A", 6)]
+
+
+def test_lot_size_wins_over_the_old_samples_lot_column_and_no_row_counts_twice(plant, mes):
+    plant.baseline()
+    mes.use(process={"lot_size": 3})
+    for part in (calm(1)[:4], calm(1)[4:]):
+        mes.add("A", part)
+        plant.work()
+    assert sizes(plant) == [("1", 3), ("2", 3)]
+
+
+@pytest.mark.parametrize("start", ["2026-03-04 10:01:00", datetime(2026, 3, 4, 10, 1)])
+def test_start_may_be_a_time_in_quotes_or_without(plant, mes, start):
+    plant.baseline()
+    mes.add("A", calm(1))
+    mes.add("B", calm(2)[:1])
+    run(mes, """UPDATE readings SET "Stamp" = '2026-03-04 10:01:00' WHERE lot = 'B'""")
+    mes.use(cursor="Stamp", start=start)
+    plant.work()
+    assert sizes(plant) == [("B", 1)]
+
+
+def test_lot_numbers_may_be_of_any_size(plant, mes):
+    plant.baseline()
+    mes.add("1", calm(1))
+    mes.add("202603040001", calm(2))
+    mes.use("SELECT id, CAST(lot AS bigint) AS lot, bore, wall, length FROM readings")
+    plant.work()
+    assert sizes(plant) == [("1", 6), ("202603040001", 6)]
+
+
+def test_a_row_dated_in_the_future_does_not_carry_the_cursor_past_later_rows(plant, mes):
+    plant.baseline()
+    mes.use(cursor="Stamp")
+    mes.add("A", calm(1))
+    mes.add("typo", calm(2)[:1])
+    run(mes, """UPDATE readings SET "Stamp" = '2962-03-04 10:01:00' WHERE lot = 'typo'""")
+    plant.work()
+    mes.add("B", calm(3), minute=2)
+    plant.work()
+    assert sizes(plant) == [("A", 6), ("B", 6)]
+    [alert] = plant.alerts()
+    assert "2962" in alert["summary"] and not alert["cleared_at"]
+
+
+def test_a_cursor_that_starts_again_is_reported_with_a_remedy_that_works(plant, mes):
+    plant.baseline()
+    mes.add("A", calm(1))
+    plant.work()
+    run(mes, "DELETE FROM readings")
+    plant.work()
+    assert not plant.alerts()
+    mes.add("B", calm(2)[:1])
+    run(mes, "UPDATE readings SET id = 1")
+    plant.work()
+    [alert] = plant.alerts()
+    assert "another name" in alert["summary"]
+    mes.use("SELECT id AS id2, lot, bore, wall, length FROM readings", cursor="id2")
+    plant.work()
+    assert sizes(plant) == [("A", 6), ("B", 1)] and plant.alerts()[0]["cleared_at"]
+
+
+def test_a_restore_during_a_query_leaves_no_gap(plant, mes, monkeypatch, tmp_path):
+    plant.baseline()
+    backup = backups.back_up(plant.site.settings, tmp_path / "saved.db")
+    mes.add("A", calm(1))
+    plant.work()
+    mes.add("B", calm(2))
+    store = sql_source.ingest
+
+    def restore_first(*arguments, **options):
+        monkeypatch.setattr(sql_source, "ingest", store)
+        monkeypatch.chdir(tmp_path)
+        backups.restore(plant.site.settings, Path(backup.target), "test", replace=True)
+        return store(*arguments, **options)
+
+    monkeypatch.setattr(sql_source, "ingest", restore_first)
+    plant.work()
+    plant.work()
+    assert sizes(plant) == [("A", 6), ("B", 6)] and not plant.alerts()
+
+
+def test_a_fault_in_spc_is_an_alert_too(plant, mes, monkeypatch):
+    plant.baseline()
+    mes.add("A", calm(1))
+    monkeypatch.setattr(sql_source, "read_rows", lambda *_, **__: 1 / 0)
+    with pytest.raises(SpcError, match="Not finished"):
+        plant.work()
+    assert "ZeroDivisionError" in plant.alerts()[0]["summary"]
+
+
+@pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
+def test_times_with_a_zone_count_once_in_the_repeated_hour(plant, mes, monkeypatch):
+    monkeypatch.setenv("PGTZ", "Europe/Berlin")
+    plant.baseline(OLD_INDIVIDUALS)
+    mes.use("SELECT lot::timestamptz AS at, bore, wall, length FROM readings", cursor="at")
+    for offset in ("+02", "+01"):
+        mes.add(f"2025-10-26 02:30{offset}", calm(1)[:1])
+        plant.work()
+        plant.work()
+    assert len(plant.lots()) == 2 and not plant.alerts()
+
+
+def test_a_query_is_not_cut_into_lots_by_its_polls(plant, mes):
+    plant.baseline()
+    mes.use(process={"lot_per_file": True})
+    mes.add("A", calm(1))
+    plant.work()
+    assert not plant.lots() and "Set lot_column" in plant.alerts()[0]["summary"]
+    mes.use(process={"lot_per_file": True, "lot_column": "lot"})
+    plant.work()
+    assert sizes(plant) == [("A", 6)]
+
+
+def test_a_long_layout_with_one_cursor_value_is_read_as_its_rows_come(plant, mes):
+    plant.baseline()
+    parts = (
+        f"SELECT \"Stamp\", lot, id AS item, '{n}' AS characteristic, {n} AS value FROM readings"
+        for n in VARIABLES
+    )
+    mes.use(" UNION ALL ".join(parts), cursor="Stamp")
+    for lot, part in (("A", calm(1)[:2]), ("B", calm(2)), ("A", calm(1)[2:])):
+        mes.add(lot, part)
+        plant.work()
+    assert sizes(plant) == [("A", 6), ("B", 6)] and not plant.alerts("source_fault")
