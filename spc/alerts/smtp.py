@@ -1,5 +1,6 @@
 """Hand mail to an SMTP server."""
 
+import re
 import smtplib
 import socket
 import ssl
@@ -17,6 +18,7 @@ from spc.settings import EmailSettings
 
 # Seven-bit bodies pass every server.
 _POLICY = policy.SMTP.clone(cte_type="7bit")
+_TOO_LARGE = 552
 
 
 class ServerError(SpcError):
@@ -24,7 +26,7 @@ class ServerError(SpcError):
 
 
 class RefusedError(SpcError):
-    """The server refused this mail or its recipient. It may take others."""
+    """This mail failed, or its recipient was refused. The server may take others."""
 
 
 def new_message_id(settings: EmailSettings) -> str:
@@ -47,7 +49,7 @@ def _explain(error: Exception, settings: EmailSettings) -> ServerError:
     if isinstance(error, ssl.SSLCertVerificationError):
         cause = f"its certificate is not trusted ({error.verify_message})"
         remedy = "If the plant has its own certificate authority, name its file in ca_file under [email]."
-    elif isinstance(error, smtplib.SMTPAuthenticationError | UnicodeError):
+    elif isinstance(error, smtplib.SMTPAuthenticationError | UnicodeEncodeError):
         cause = f"the login failed ({cause if isinstance(error, OSError) else 'SMTP logins are ASCII only'})"
         remedy = "Check username under [email], and SPC_EMAIL_PASSWORD or password_file."
     return ServerError(
@@ -66,6 +68,10 @@ class Session:
     def __init__(self, server: smtplib.SMTP, settings: EmailSettings) -> None:
         self._server, self._settings = server, settings
 
+    @property
+    def is_open(self) -> bool:
+        return self._server.sock is not None
+
     def send(self, mail: Mail, recipient: str, message_id: str, written: datetime) -> None:
         """Returns once the server has accepted it."""
         message = EmailMessage(policy=_POLICY)
@@ -82,10 +88,13 @@ class Session:
             raise RefusedError(
                 f"The mail server refused {recipient}: {reply}. Check that address."
             ) from error
-        except smtplib.SMTPDataError as error:
-            raise RefusedError(
-                f"The mail server refused the mail: {_reply(error.smtp_code, error.smtp_error)}."
-            ) from error
+        except smtplib.SMTPResponseException as error:
+            if not isinstance(error, smtplib.SMTPDataError) and error.smtp_code != _TOO_LARGE:
+                raise _explain(error, self._settings) from error
+            reply = _reply(error.smtp_code, error.smtp_error)
+            raise RefusedError(f"The mail server refused the mail: {reply}.") from error
+        except smtplib.SMTPServerDisconnected as error:
+            raise RefusedError(str(_explain(error, self._settings))) from error
         except OSError as error:
             raise _explain(error, self._settings) from error
 
@@ -97,7 +106,8 @@ def connect(settings: EmailSettings) -> Iterator[Session]:
     address = (settings.host, settings.server_port)
     server: smtplib.SMTP | None = None
     # Naming ourselves spares a DNS look-up, which can take many seconds on a closed network.
-    name, timeout = socket.gethostname(), settings.timeout.total_seconds()
+    name = re.sub(r"[^A-Za-z0-9.-]", "-", socket.gethostname())
+    timeout = settings.timeout.total_seconds()
     try:
         try:
             if settings.security == "tls":

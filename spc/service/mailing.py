@@ -153,38 +153,42 @@ def _record_accepted(site: Site) -> None:
         del accepted[mail_id]
 
 
-def _send(site: Site, due: list[Row], stopping: Callable[[], bool]) -> None:
+def _send_one(site: Site, session: smtp.Session, due: Row) -> None:
+    with site.database.read() as transaction:
+        row = alerts.mail(transaction, due["id"])
     try:
-        with smtp.connect(site.settings.email) as session:
-            while due and not stopping():
-                with site.database.read() as transaction:
-                    row = alerts.mail(transaction, due[0]["id"])
-                try:
-                    session.send(
-                        Mail(row["subject"], row["text"], row["html"]),
-                        row["recipient"],
-                        row["message_id"],
-                        row["created_at"],
-                    )
-                except smtp.RefusedError as error:
-                    _record_failure(site, due[:1], error)
-                else:
-                    site.cache["accepted mails"][row["id"]] = site.now()
-                    _record_accepted(site)
-                    log.info("Mailed %s: %s", row["recipient"], row["subject"])
-                del due[0]
+        mail = Mail(row["subject"], row["text"], row["html"])
+        session.send(mail, row["recipient"], row["message_id"], row["created_at"])
+    except smtp.RefusedError as error:
+        _record_failure(site, [due], error)
+    else:
+        site.cache["accepted mails"][row["id"]] = site.now()
+        _record_accepted(site)
+        log.info("Mailed %s: %s", row["recipient"], row["subject"])
+
+
+def _send(site: Site, due: list[Row], stopping: Callable[[], bool]) -> None:
+    """A server that hangs up on one mail is called again for the rest."""
+    try:
+        while due:
+            with smtp.connect(site.settings.email) as session:
+                while due and session.is_open:
+                    if stopping():
+                        return
+                    _send_one(site, session, due[0])
+                    del due[0]
     except smtp.ServerError as error:
         _record_failure(site, due, error)
 
 
-def send_due(site: Site, *, afresh: bool = False, stopping: Callable[[], bool] = lambda: False) -> None:
-    """One round of the mailer.
+def send_due(site: Site, *, afresh: bool = False, stopping: Callable[[], bool] = lambda: False) -> bool:
+    """One round of the mailer. False if another worker is at it.
 
     `afresh`, after a start, tries failed mail at once: the settings may be mended.
     """
     with site.database.exclusive(MAILER_LOCK) as mine:
         if not mine:
-            return
+            return False
         _record_accepted(site)
         if afresh:
             _readdress(site)
@@ -199,3 +203,4 @@ def send_due(site: Site, *, afresh: bool = False, stopping: Callable[[], bool] =
         ]:
             # After a restart of PostgreSQL, another worker may have the lock and these same mails.
             _send(site, due, lambda: stopping() or mine.lost())
+    return True

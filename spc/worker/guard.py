@@ -14,16 +14,15 @@ class Guard:
     def __init__(self) -> None:
         self.failing: dict[str, str] = {}
 
-    def __call__(self, name: str, task: Callable[[], None]) -> bool:
+    def __call__(self, name: str, task: Callable[[], object]) -> None:
         try:
             task()
         except Exception as error:
             if self.failing.get(name) != str(error):
                 log.error("%s: %s", name, error, exc_info=not isinstance(error, SpcError))
             self.failing[name] = str(error)
-            return False
-        self.recovered(name)
-        return True
+        else:
+            self.recovered(name)
 
     def recovered(self, name: str) -> None:
         if self.failing.pop(name, None) is not None:

@@ -53,6 +53,7 @@ class Worker:
         self._name = f"{socket.gethostname()}:{os.getpid()}"
         self._sources = Sources(site, self._stop)
         self._mail_wanted = threading.Event()
+        self._mail_afresh = True
         self._others: set[str] = set()
         self._started = site.now()
         self._scheduler = BackgroundScheduler(
@@ -119,15 +120,15 @@ class Worker:
             self._guard(name, partial(self._sources.advance, name))
             self._mail_wanted.set()
 
+    def _mail(self) -> None:
+        if send_due(self._site, afresh=self._mail_afresh, stopping=self._stop.is_set):
+            self._mail_afresh = False
+
     def _keep_mailing(self) -> None:
-        afresh = True
         while not self._stop.is_set():
             self._mail_wanted.clear()
             self._guard("silence check", partial(check_silence, self._site))
-            if self._guard(
-                "mailer", partial(send_due, self._site, afresh=afresh, stopping=self._stop.is_set)
-            ):
-                afresh = False
+            self._guard("mailer", self._mail)
             # The first wait keeps many busy sources from making this loop spin.
             self._stop.wait(0.1)
             self._mail_wanted.wait(0 if self._stop.is_set() else _MAIL_EVERY)

@@ -1,12 +1,15 @@
 import re
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
-from spc.service.mailing import send_due
+from spc.service.mailing import MAILER_LOCK, send_due
 from spc.store import alerts, processes
 from spc.store.database import StoreError
-from tests.support.plant import calm, csv_of
+from spc.worker import running
+from tests.support.mail import MailServer
+from tests.support.plant import calm, csv_of, eventually
 
 QUALITY, MANAGER = "quality@example.com", "manager@example.com"
 ONLY_BREACHES = ["drift", "homogeneity"]
@@ -170,3 +173,52 @@ def test_a_lot_name_stays_text(tubes, mail_server, name):
     assert "\n" not in message["Subject"]
     assert name[-6:] in message["Subject"]
     assert "<b>" not in message.get_body(("html",)).get_content()
+
+
+def test_a_mail_too_large_for_the_server_holds_up_no_other(tubes):
+    with MailServer(data_size_limit=10_000) as server:
+        tubes.configure({"email": server.settings}, notify=[QUALITY], alerts_off=ONLY_BREACHES)
+        tubes.ingest({f"B{n}": breaching(1) for n in range(100)})
+        tubes.ingest(csv_of({"x": [*calm(1), [1, "ERR", 1]]}))
+        send_due(tubes.site)
+    assert ["left out" in subject for subject in server.subjects] == [True]
+    assert "552" in tubes.rows("outbox")[0]["last_error"]
+
+
+def test_an_address_at_which_the_server_hangs_up_holds_up_no_other(tubes):
+    class Curt(MailServer):
+        async def handle_RCPT(self, server, session, envelope, address, options):
+            if address == MANAGER:
+                return "421 Too many errors"
+            return await super().handle_RCPT(server, session, envelope, address, options)
+
+    with Curt() as server:
+        tubes.configure({"email": server.settings}, notify=[MANAGER, QUALITY])
+        tubes.ingest({"1": breaching(1)})
+        send_due(tubes.site)
+    assert [message["To"] for message in server.messages] == [QUALITY]
+
+
+def test_a_host_whose_name_is_not_ascii_can_mail(tubes, mail_server, monkeypatch):
+    monkeypatch.setattr("socket.gethostname", lambda: "prüfplatz")
+    tubes.ingest({"1": breaching(1)})
+    send_due(tubes.site)
+    assert len(mail_server.messages) == 1
+
+
+def test_a_mended_address_gets_its_mail_though_another_worker_was_mailing_at_the_start(
+    tubes, mail_server, monkeypatch
+):
+    mail_server.refused.add("typo@example.com")
+    tubes.with_mail(notify=["typo@example.com"])
+    tubes.ingest({"1": breaching(1)})
+    send_due(tubes.site)
+    tubes.with_mail()
+    rounds = []
+    monkeypatch.setattr(running, "check_silence", rounds.append)
+    with ExitStack() as other_worker:
+        other_worker.enter_context(tubes.site.database.exclusive(MAILER_LOCK))
+        with running.running_worker(tubes.site):
+            eventually(lambda: len(rounds) > 1)
+            other_worker.close()
+            eventually(lambda: mail_server.messages)
