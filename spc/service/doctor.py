@@ -13,6 +13,8 @@ from typing import Literal
 from spc.alerts import smtp
 from spc.alerts.wording import counted, listed
 from spc.errors import SpcError
+from spc.readers.cells import tidy
+from spc.readers.reading import is_data_file
 from spc.service.backups import is_new
 from spc.service.baselines import get_version
 from spc.service.health import live_workers
@@ -42,6 +44,10 @@ def _run(name: str, check: Callable[[], Verdicts]) -> Iterator[Finding]:
             yield Finding(name, status, message)
     except SpcError as error:
         yield Finding(name, "fault", str(error))
+    except OSError as error:
+        yield Finding(
+            name, "fault", f"{error.filename}: {error.strerror}. Check the path and its permissions."
+        )
 
 
 def _writable(path: Path) -> bool:
@@ -74,17 +80,28 @@ def _check_database(database: Database) -> Verdicts:
         yield "ok", f"{database} holds {lots} of {len(known):,} process{'' if len(known) == 1 else 'es'}."
 
 
-def _check_inbox(folder: Path, leave_files: bool) -> Verdicts:
-    from spc.readers.reading import is_data_file
-
+def _check_inbox(folder: Path, leave_files: bool, inboxes: Sequence[Path]) -> Verdicts:
+    own = [folder / "done", folder / "rejected"]
     try:
-        files = sum(is_data_file(path) and path.is_file() for path in folder.iterdir())
+        entries = sorted(path for path in folder.iterdir() if is_data_file(path) and path not in own)
         rejected = len(list(folder.glob("rejected/*.reason.txt")))
     except OSError as error:
         raise SpcError(f"{folder} can't be read: {error.strerror}. Make it, or mount it.") from None
-    if not leave_files and not _writable(folder):
-        raise SpcError(f"Files can't be moved out of {folder}. Make it writable, or set leave_files = true.")
-    yield "ok", f"{folder} holds {counted(files, 'file')}."
+    if not leave_files and not all(_writable(path) and not path.is_file() for path in (folder, *own)):
+        raise SpcError(
+            f"Files can't be moved out of {folder}. Make it and its folders done and rejected writable, "
+            "or set leave_files = true."
+        )
+    yield "ok", f"{folder} holds {counted(sum(map(os.path.isfile, entries)), 'file')}."
+    if unread := [
+        path.name
+        for path in entries
+        if os.path.isdir(path) and not any(inbox.is_relative_to(path) for inbox in inboxes)
+    ]:
+        yield (
+            "warning",
+            f"Its subfolders are not read: {tidy(listed(unread))}. Have the files put in the inbox itself.",
+        )
     if rejected:
         yield "warning", f"{folder / 'rejected'} holds {counted(rejected, 'file')}, each beside its reason."
 
@@ -162,9 +179,12 @@ def examine(settings: Settings) -> Iterator[Finding]:
     with closing(Database(settings.database_url.get_secret_value())) as database:
         found = list(_run("database", partial(_check_database, database)))
         yield from found
+        inboxes = [source.inbox for source in settings.sources.values() if source.inbox]
         for name, source in settings.sources.items():
             if source.inbox:
-                yield from _run(f"inbox of {name}", partial(_check_inbox, source.inbox, source.leave_files))
+                yield from _run(
+                    f"inbox of {name}", partial(_check_inbox, source.inbox, source.leave_files, inboxes)
+                )
         for name, process in settings.processes.items():
             if process.sql:
                 yield from _run(f"SQL source of {name}", partial(_check_query, process.sql))

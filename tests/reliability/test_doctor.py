@@ -84,3 +84,23 @@ def test_stuck_mail_rejected_files_and_a_dead_worker_are_reported(healthy, spc, 
 
 def test_it_creates_nothing(spc, tmp_path):
     assert "holds no site yet" in trouble(spc, 0)[0][2] and not list(tmp_path.iterdir())
+
+
+@sqlite_only
+def test_a_subfolder_which_is_never_read_is_named(healthy, spc):
+    for name in ("done", "rejected", ".snapshot", "2026"):
+        (healthy.folder / "tubes" / name).mkdir()
+    [(check, status, message)] = trouble(spc, 0)
+    assert (check, status) == ("inbox of tubes", "warning") and "not read: 2026." in message
+
+
+@sqlite_only
+def test_a_file_in_the_place_of_done_is_a_fault(healthy, spc):
+    (healthy.folder / "tubes/done").touch()
+    assert "can't be moved" in trouble(spc, 1)[0][2]
+
+
+@sqlite_only
+def test_a_path_that_cannot_be_examined_stops_no_other_check(healthy, spc):
+    healthy.config.write_text(healthy.config.read_text().replace("mes.db", "x" * 300))
+    assert [finding[:2] for finding in trouble(spc, 1)] == [("SQL source of tubes", "fault")]
