@@ -28,7 +28,9 @@ def serial_correlation(values: Floats, sizes: Ints) -> tuple[Floats, Floats]:
 
 
 def _standard_moment(values: Floats, order: int) -> Floats:
-    centred = values - values.mean(axis=0)
+    # From the first row, so that a constant column leaves zeros and no rounding error.
+    centred = values - values[0]
+    centred -= centred.mean(axis=0)
     standard = centred / np.maximum(centred.std(axis=0), 1e-300)
     squares = standard * standard
     return np.mean(squares * (standard if order == 3 else squares), axis=0)

@@ -183,3 +183,10 @@ def test_the_joint_test_of_lot_means_matches_r(public):
     wilks = json.loads(public("data/expected/skulls_homogeneity.json").read_text())["manova"]["Wilks"]
     found = assumptions.between_lots_jointly(model.whiten(model.old.means), model.old.sizes, model.df)
     assert found == pytest.approx((wilks["approx_f"], wilks["p_value"]), rel=1e-8)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_constant_column_beside_a_known_covariance_is_not_called_skewed():
+    values = healthy(1, 25, 6, 2)
+    values[..., 0] = 0.1
+    assert "non_normal" not in concerns(values, covariance=np.eye(2))
