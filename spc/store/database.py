@@ -151,13 +151,17 @@ class Database:
             yield
         except (exc.DBAPIError, exc.TimeoutError) as error:
             ours = isinstance(error, exc.IntegrityError | exc.ProgrammingError | exc.DataError)
-            if ours and getattr(getattr(error, "orig", None), "sqlstate", None) != _NO_PRIVILEGE:
+            forbidden = getattr(getattr(error, "orig", None), "sqlstate", None) == _NO_PRIVILEGE
+            if ours and not forbidden:
                 raise
             cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
-            raise StoreError(
-                f"The database {self} can't be used: {cause}. Check that it is reachable and writable, "
-                "that its disk has room, and that no other program holds it."
-            ) from error
+            remedy = (
+                "Make spc's account the owner of the database and of spc's tables."
+                if forbidden
+                else "Check that it is reachable and writable, that its disk has room, "
+                "and that no other program holds it."
+            )
+            raise StoreError(f"The database {self} can't be used: {cause}. {remedy}") from error
 
     @contextmanager
     def _transaction(self, **options: Any) -> Iterator[Transaction]:

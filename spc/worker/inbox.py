@@ -129,7 +129,7 @@ class Inbox:
         except OSError as error:
             faults["Files can't be moved out of the inbox"] = (
                 f"{self._folder}: {error.strerror}. Their lots are stored. "
-                "Make it writable, or set leave_files = true."
+                "Make it and its folders done and rejected writable, or set leave_files = true."
             )
             return
         if target:

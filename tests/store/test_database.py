@@ -75,7 +75,7 @@ def test_a_missing_privilege_is_a_fault_of_the_database_and_not_of_a_file(plant,
         transaction.execute(text("CREATE ROLE guest LOGIN"))
     with (
         closing(Database(make_url(database_url).set(username="guest"))) as database,
-        pytest.raises(StoreError, match="permission denied"),
+        pytest.raises(StoreError, match=r"permission denied.*owner of the database"),
     ):
         migrate(database)
 
