@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import func, select, update
+from sqlalchemy import Text, func, select, type_coerce, update
 
 from spc.store.database import Transaction
 from spc.store.rows import Row, all_rows, first_row, in_pieces, insert_columns
@@ -31,10 +31,12 @@ def with_keys(transaction: Transaction, process_id: int, keys: Sequence[str]) ->
     """What is needed to recognise the lots stored under each key, oldest first."""
     query = select(*lots.c["key", "number", "occurrence", "baseline_version", "item_values", "item_times"])
     found: dict[str, list[Row]] = {}
+    # The readers have made names storable, so each need not be checked again.
+    key = type_coerce(lots.c.key, Text)
     for piece in in_pieces(keys):
-        for row in all_rows(transaction, query.where(lots.c.process_id == process_id, lots.c.key.in_(piece))):
+        for row in all_rows(transaction, query.where(lots.c.process_id == process_id, key.in_(piece))):
             found.setdefault(row["key"], []).append(row)
-    return {key: sorted(rows, key=lambda row: row["occurrence"]) for key, rows in found.items()}
+    return {name: sorted(rows, key=lambda row: row["occurrence"]) for name, rows in found.items()}
 
 
 def between(
