@@ -1,5 +1,6 @@
 """A mail, in text and HTML, for one alert or a digest of many."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -9,13 +10,16 @@ from zoneinfo import ZoneInfo
 
 import jinja2
 
+from spc.alerts.wording import KINDS
 from spc.library.records import Record
 from spc.stats.wording import counted
 
-# These mean that product may be bad, so they lead a digest and have a quiet period of their own.
+# These mean that product may be bad, so they have a quiet period of their own.
 URGENT_KINDS = ("breach", "specification")
 # Past these, a digest gives each alert one line.
 _IN_FULL = 20
+# Past these, what to do comes first, or a phone would show it many screens down.
+_SHORT = 2
 _LONGEST_TITLE = 160
 
 
@@ -37,6 +41,15 @@ def _templates() -> jinja2.Environment:
     )
 
 
+def _link(alert: Record, page: str, alerts_page: str) -> dict[str, str]:
+    """To where the alert can be dealt with."""
+    if alert["code"] == "held_lot":
+        return {"link": f"{page}/data", "link_text": "Compare the values"}
+    if alert["lot_number"]:
+        return {"link": f"{page}/lots/{alert['lot_number']}", "link_text": "Open the lot"}
+    return {"link": f"{alerts_page}&kind={alert['kind']}", "link_text": "Open the alert"}
+
+
 def compose(
     process: Record, alerts: Sequence[Record], url: str, zone: str, unanswered_for: str | None = None
 ) -> Mail:
@@ -46,12 +59,17 @@ def compose(
     entries = [
         {
             **alert,
-            "link": f"{page}/lots/{alert['lot_number']}" if alert["lot_number"] else alerts_page,
+            **_link(alert, page, alerts_page),
+            # A line break in a lot's name must not pass for a line of the mail.
+            "title": " ".join(alert["title"].split()),
+            "summary": " ".join(alert["summary"].split()),
+            "figures": [" ".join(figure.split()) for figure in alert["figures"]],
             "urgent": alert["kind"] in URGENT_KINDS,
             "when": f"{alert['created_at'].astimezone(ZoneInfo(zone)):%Y-%m-%d %H:%M %Z}",
         }
-        for alert in sorted(alerts, key=lambda alert: alert["kind"] not in URGENT_KINDS)
+        for alert in sorted(alerts, key=lambda alert: list(KINDS).index(alert["kind"]))
     ]
+    kinds = Counter(entry["kind"] for entry in entries)
     title = entries[0]["title"]
     title = title if len(title) <= _LONGEST_TITLE else f"{title[:_LONGEST_TITLE]}…"
     more = f" (and {counted(len(entries) - 1, 'more alert')})" if len(entries) > 1 else ""
@@ -60,10 +78,13 @@ def compose(
         "subject": subject,
         "process": process["name"],
         "count": counted(len(entries), "alert"),
+        "tally": [f"{KINDS[kind]}: {count:,}" for kind, count in kinds.items()] if len(kinds) > 1 else [],
+        "is_long": len(entries) > _SHORT,
         "unanswered_for": unanswered_for,
         "in_full": entries[:_IN_FULL],
         "in_brief": entries[_IN_FULL:],
-        "reaction_plan": process["reaction_plan"],
+        # The plan is for a process that strays, not for a file that can't be read.
+        "reaction_plan": process["reaction_plan"] if set(kinds) != {"data"} else None,
         "page": page,
         "alerts_page": alerts_page,
     }

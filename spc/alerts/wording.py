@@ -8,6 +8,14 @@ from spc.library.records import CHARTS, Flag, Record, breached_charts, figure_te
 from spc.stats.wording import counted, listed
 
 SILENCE = "silence"
+# Worst first.
+KINDS = {
+    "specification": "Out of specification",
+    "breach": "Out of control",
+    "drift": "Drift",
+    "homogeneity": "Lots differ",
+    "data": "Data fault",
+}
 
 
 @dataclass(frozen=True)
@@ -129,8 +137,7 @@ def items_left_out(source: str, items: Sequence[Record]) -> Alert:
         "data",
         "items_left_out",
         f"{counted(len(items), 'item')} left out of {source}",
-        "They can't be scored, and are kept with their reasons. "
-        "Their lots were scored on the items that remain.",
+        "An item that can't be scored is kept with the reason. Its lot is scored on the items that remain.",
         shown,
         numbers.pop() if len(numbers) == 1 else None,
     )
@@ -143,7 +150,7 @@ def held_condition(held_id: int) -> str:
 def held_lot(name: str, source: str, lot_number: int, held_id: int) -> Alert:
     summary = (
         f"{source} has other values under this lot's name than those stored, so they are held, unscored. "
-        "Decide on the dashboard or with `spc held`: a correction (replace), or a name used again (new)."
+        "An engineer settles it under Incoming data: as a correction, a name used again, or a mistake."
     )
     return Alert(
         "data",

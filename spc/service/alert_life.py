@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from itertools import groupby
 from typing import Any
 
-from spc.alerts.wording import counted
+from spc.alerts.wording import KINDS, counted
 from spc.errors import InputError, NotFoundError
 from spc.service.site import Site, record_change, require_process
 from spc.service.writings import checked_text, lists_in
@@ -16,13 +17,6 @@ from spc.store.database import Transaction
 from spc.store.rows import Row
 
 UNCLOSED = ("open", "acknowledged")
-KINDS = {
-    "breach": "Out of control",
-    "specification": "Out of specification",
-    "drift": "Drift",
-    "homogeneity": "Lots differ",
-    "data": "Data fault",
-}
 _CLOSURE = ("cause", "action", "comment")
 
 
@@ -45,6 +39,15 @@ def find_alerts(site: Site, which: Which, most: int) -> list[Row]:
     """Newest first."""
     with site.database.read() as transaction:
         return alert_life.newest(transaction, which.match(transaction), most)
+
+
+def worst_of_each_lot_first(found: Sequence[Row]) -> list[Row]:
+    """A lot's drift is stored after its breach, and must not lead a list that a phone cuts to one."""
+    return [
+        alert
+        for _, same in groupby(found, lambda alert: alert["lot_number"])
+        for alert in sorted(same, key=lambda alert: list(KINDS).index(alert["kind"]))
+    ]
 
 
 def count_alerts(site: Site, which: Which) -> dict[str, int]:
