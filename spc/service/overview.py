@@ -20,6 +20,8 @@ from spc.store.rows import Row
 # Counts stop here, and are shown as "99+".
 MOST_COUNTED = 100
 _SPARKLINE_LOTS = 40
+# A tile tells of the worst among so many of the newest open alerts.
+_ALERTS_WEIGHED = 5
 # For a process with no `silent_after`. It raises no alert, but an old verdict must not pass for a fresh one.
 _STALE_AFTER = timedelta(hours=24)
 _COLUMNS = ("number", "name", "flags", "details", *CHARTS, *(f"{chart}_limit" for chart in CHARTS))
@@ -90,28 +92,33 @@ def _all_lots(process: Row) -> views.Span:
     return views.Span(process["id"], 1, process["lot_count"])
 
 
-def _detail(recent: Sequence[Row], key: str) -> str | None:
-    """What the latest lot that has one says under this key."""
-    return next((lot["details"][key]["summary"] for lot in recent if key in (lot["details"] or {})), None)
+def _detail(lot: Row, key: str) -> str:
+    return str((lot["details"] or {}).get(key, {}).get("summary", ""))
+
+
+def _drift_message(recent: Sequence[Row]) -> str:
+    """Only the lot that raised the alert describes the drift, and its words are about that moment."""
+    for lot in recent:
+        if summary := _detail(lot, "drift"):
+            return summary if lot is recent[0] else f"At lot {lot['name']}: {summary}"
+    return "The lot means have been off centre for a long run of lots."
 
 
 def _finding(recent: Sequence[Row], flags: int) -> tuple[str, str] | None:
     """What is wrong with the last lot."""
     if flags & Flag.SPECIFICATION:
         names = dict.fromkeys(fault["variable"] for fault in recent[0]["details"]["specification"])
-        cause = _detail(recent[:1], "diagnosis") or ""
+        cause = _detail(recent[0], "diagnosis")
         return (
             "out_of_specification",
             f"Items are outside the specification for {wording.listed(list(names))}. {cause}".strip(),
         )
     if flags & BREACH:
-        return "breach", _detail(recent[:1], "diagnosis") or ""
+        return "breach", _detail(recent[0], "diagnosis")
     if flags & Flag.DRIFT:
-        return "drift", _detail(
-            recent, "drift"
-        ) or "The lot means have been off centre for a long run of lots."
+        return "drift", _drift_message(recent)
     if flags & Flag.HOMOGENEITY:
-        return "homogeneity", _detail(recent[:1], "homogeneity") or ""
+        return "homogeneity", _detail(recent[0], "homogeneity")
     if flags & Flag.STUCK_GAUGE:
         return (
             "data_fault",
@@ -135,7 +142,8 @@ def _troubles(site: Site, transaction: Transaction, process: Row, recent: Sequen
     if heard and site.now() - heard > allowed:
         found["silent"] = _told(vars(wording.silence(allowed)))
     is_open = Match(process["id"], ("open",))
-    for alert in alert_life.newest(transaction, replace(is_open, kind="quality"), 1):
+    if unanswered := alert_life.newest(transaction, replace(is_open, kind="quality"), _ALERTS_WEIGHED):
+        alert = min(unanswered, key=lambda alert: list(wording.KINDS).index(alert["kind"]))
         found["open_alert"] = f"{alert['title'].rpartition(': ')[0]}: {alert['summary']}"
     latest = alert_life.newest(transaction, is_open, 1)
     for alert in (*alert_life.uncleared(transaction, process["id"]), *latest):

@@ -74,3 +74,20 @@ def test_the_wall_and_the_charts_cost_no_more_with_many_lots_and_alerts(plant):
     few, many = cost(0, 150), cost(150, 3000)
     assert len(plant.alerts()) > 2900
     assert 100 < many < 1.1 * few
+
+
+def test_a_drift_that_goes_on_names_the_lot_that_its_words_are_about(plant):
+    plant.configure(alerts_off=["homogeneity"])
+    plant.baseline()
+    plant.ingest({"A": calm(1), "jump": items(2, shift=4), "later": calm(3)})
+    standing = overview.standing(plant.site, "tubes", True)
+    assert standing.state == "drift" and standing.message.startswith("At lot jump: ")
+
+
+def test_an_open_breach_is_told_before_the_drift_that_came_with_it(plant):
+    plant.configure(alerts_off=["homogeneity"])
+    plant.baseline()
+    plant.ingest({"jump": items(2, shift=4), **{f"L{index}": calm(index) for index in range(30)}})
+    standing = overview.standing(plant.site, "tubes", True)
+    assert [alert["kind"] for alert in plant.alerts()] == ["breach", "drift"]
+    assert standing.message == f"Lot jump: {plant.lots()[0]['diagnosis']['summary']}"
