@@ -32,7 +32,6 @@ window.addEventListener("pageshow", () => {
   for (const form of document.forms) form.ariaBusy = null;
   for (const field of document.querySelectorAll("[data-custom]")) field.disabled = false;
   document.body.style.cursor = "";
-  // What is current may lie beyond the edge of a narrow bar or a long table.
-  for (const tab of document.querySelectorAll(".tabs [aria-current]")) tab.parentNode.scrollLeft = tab.offsetLeft - 80;
+  // What is current may lie beyond the edge of a long table.
   for (const row of document.querySelectorAll(".tall tr[aria-current]")) row.closest(".tall").scrollTop = row.offsetTop - 100;
 });

@@ -15,13 +15,18 @@
 
   function patch(part, fresh) {
     const old = new Map([...part.children].map((child) => [written.get(child), child]));
+    // An alert that is being closed stays, though it changes or newer ones push it off the list.
+    const inUse = [...part.children].filter((child) => child.id && child.querySelector("details[open]"));
     const wanted = [...fresh.children].map((child) => {
+      const used = inUse.find(({ id }) => id === child.id);
+      if (used) return used;
       const html = child.outerHTML;
       const kept = old.get(html) ?? document.importNode(child, true);
       old.delete(html);
       written.set(kept, html);
       return kept;
     });
+    wanted.push(...inUse.filter((child) => !wanted.includes(child)));
     for (const child of [...part.children]) if (!wanted.includes(child)) child.remove();
     wanted.forEach((child, index) => {
       if (part.children[index] !== child) part.insertBefore(child, part.children[index] ?? null);

@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any
@@ -133,21 +133,31 @@ def make_draft(site: Site, choices: Choices) -> Draft:
     return draft
 
 
+def _has_variables(site: Site, choices: Choices, names: Sequence[str]) -> bool:
+    if not choices.upload:
+        return True
+    upload, options = (
+        _upload(site, choices.upload),
+        ReadOptions().over(site.settings.process(choices.process)),
+    )
+    try:
+        file = read_bytes(upload["content"], upload["name"], options, zone=site.settings.timezone)
+    except InputError:
+        return False  # The draft says why.
+    return set(names) <= set(file.variables)
+
+
 def like_active(site: Site, choices: Choices) -> Choices:
     """A new version begins from the active one's choices, so that none changes unnoticed."""
     if (active := _active(site, choices.process)) is None:
         return choices
     model = active.baseline.model
     study = StudyOptions(alpha=model.alpha, lot_variation=model.lot_variation)
-    # A file may have other variables.
-    if not choices.upload:
-        target = (
-            dict(zip(model.variables, raw_centre(model), strict=True))
-            if math.isinf(model.centre_items)
-            else None
-        )
-        study = replace(study, log=model.log, target=target)
-    return replace(choices, study=study)
+    if not _has_variables(site, choices, model.variables):
+        return replace(choices, study=study)
+    centre = dict(zip(model.variables, raw_centre(model), strict=True))
+    study = replace(study, log=model.log, target=centre if math.isinf(model.centre_items) else None)
+    return replace(choices, study=study, reading=ReadOptions.model_validate({"variables": model.variables}))
 
 
 def activate_draft(site: Site, choices: Choices, actor: str, reason: str) -> Version:

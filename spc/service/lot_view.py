@@ -10,6 +10,7 @@ from spc.library.batch import NO_TIME, Batch
 from spc.library.judging import Rules
 from spc.library.records import unpack
 from spc.readers.measurements import Specification
+from spc.service.alert_life import worst_of_each_lot_first
 from spc.service.baseline_view import raw_centre
 from spc.service.baselines import load_version, lot_number, rules_for
 from spc.service.ledger import stored_batch
@@ -101,8 +102,8 @@ def lot_view(site: Site, process: str, number: int) -> dict[str, Any]:
         around = {
             "history": lots.history(transaction, owner["id"], number, number),
             "notes": writings.notes_on(transaction, views.Span(owner["id"], number, number)),
-            "alerts": alert_life.newest(
-                transaction, alert_life.Match(owner["id"], lot_number=number), _MOST_ALERTS
+            "alerts": worst_of_each_lot_first(
+                alert_life.newest(transaction, alert_life.Match(owner["id"], lot_number=number), _MOST_ALERTS)
             ),
         }
     model, rules = version.baseline.model, rules_for(site, version)

@@ -21,6 +21,7 @@ from spc.service.baselines import rules_for
 from spc.service.ranges import Chosen, LotRange, choose
 from spc.service.rendering import static_file, templates
 from spc.service.site import Site
+from spc.stats.wording import counted
 from spc.store import alert_life, views, writings
 
 # A longer table is cut, and says so.
@@ -68,7 +69,8 @@ def _render(zone: str, content: Mapping[str, Any]) -> str:
         ("control", "variables", "capability", "listed", "stored", "ends", "methods", "old_sample_only"), ()
     )
     inline = {
-        name: static_file(name).decode() for name in ("plotly.min.js", "charts.js", "site.css", "parts.css")
+        name: static_file(name).decode()
+        for name in ("plotly.min.js", "charts.js", "site.css", "parts.css", "report.css")
     }
     common = {"inline": inline, "version": package_version("hotelling-spc"), "most_rows": MOST_ROWS}
     return templates(zone).get_template("report.html").render({**absent, **common, **content})
@@ -129,11 +131,13 @@ def _charts(chosen: Chosen) -> tuple[dict[str, Any], list[int]]:
     }, sorted({row["baseline_version"] for row in rows})
 
 
-def _scope(wanted: LotRange) -> str:
+def _scope(wanted: LotRange, count: int) -> str:
     if wanted.since or wanted.until:
         return f"From {wanted.since or 'the first lot'} to {wanted.until or 'the latest lot'}"
-    if wanted.hours or wanted.last:
-        return f"The last {wanted.hours:,} hours" if wanted.hours else f"The last {wanted.last:,} lots"
+    if wanted.hours:
+        return f"The last {counted(wanted.hours, 'hour')}"
+    if wanted.last == count:
+        return f"The last {counted(count, 'lot')}"
     return "A range of lots" if wanted.first or wanted.to else "All lots"
 
 
@@ -172,5 +176,10 @@ def process_html(site: Site, process: str, wanted: LotRange) -> str:
         {"version": one, "view": baseline_view(one.baseline), "budget": budget_of(site, one)}
         for one in versions
     ]
-    heading = {"title": process, "scope": _scope(wanted), "made_at": site.now(), "baselines": baselines}
+    heading = {
+        "title": process,
+        "scope": _scope(wanted, chosen.count),
+        "made_at": site.now(),
+        "baselines": baselines,
+    }
     return _render(site.settings.timezone, content | heading)

@@ -12,7 +12,7 @@ from spc.service import baselines, drafts, overview
 from spc.service.baseline_view import baseline_view, budget_of
 from spc.service.ranges import LotRange, choose
 from spc.settings.values import check_process_name
-from spc.web.draft_form import READING_FIELDS, choices_of, source_of
+from spc.web.draft_form import READING_FIELDS, DraftForm, source_of
 from spc.web.queries import Number
 from spc.web.visit import Engineer, EngineerWithFile, Viewer, Visit
 
@@ -64,16 +64,16 @@ def upload(visit: EngineerWithFile) -> Response:
     return visit.go(visit.url("baselines", "draft", process=process, upload=token))
 
 
-def _choices(visit: Visit, fields: QueryParams) -> drafts.Choices:
-    """Until the form has been sent once, it has no alpha."""
-    return choices_of(fields) if "alpha" in fields else drafts.like_active(visit.site, source_of(fields))
+def _choices(visit: Visit, fields: QueryParams) -> tuple[drafts.Choices, str]:
+    """With the mistakes in the fields. Until the form has been sent once, it has no alpha."""
+    if "alpha" not in fields:
+        return drafts.like_active(visit.site, source_of(fields)), ""
+    form = DraftForm(fields)
+    return form.choices, " ".join(form.mistakes[:5])
 
 
 def _draft_page(visit: Visit, fields: QueryParams) -> Response:
-    try:
-        choices, mistake = _choices(visit, fields), None
-    except InputError as error:
-        choices, mistake = source_of(fields), str(error)
+    choices, mistake = _choices(visit, fields)
     draft = drafts.make_draft(visit.site, choices)
     if mistake:
         draft = replace(draft, baseline=None, problem=mistake)
@@ -111,6 +111,8 @@ def study_again(visit: Engineer) -> Response:
 @router.post("/baselines/activate")
 def activate_draft(visit: Engineer) -> Response:
     # The choices that were studied and shown, whatever has been typed since.
-    choices = _choices(visit, QueryParams(visit.text("studied").replace("%00", "")))
+    choices, mistake = _choices(visit, QueryParams(visit.text("studied").replace("%00", "")))
+    if mistake:
+        raise InputError(mistake)
     version = drafts.activate_draft(visit.site, choices, visit.actor, visit.text("reason"))
     return visit.go(visit.url("processes", version.process), f"Baseline version {version.number} is active.")

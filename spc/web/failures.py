@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -10,7 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from spc.errors import InputError, NotFoundError, SpcError
-from spc.web.visit import Visit, bearer
+from spc.web.visit import Visit, admit, bearer
 
 log = logging.getLogger(__name__)
 _TITLES = {
@@ -41,6 +42,10 @@ def _answer(
 
 def _refused(request: Request, error: Exception) -> Response:
     assert isinstance(error, HTTPException)
+    if not hasattr(request.state, "visit"):
+        # No route took the request. Its page must still show who is signed in.
+        with suppress(HTTPException, SpcError):
+            admit(request, None)
     message = "There is no such page. Check the address." if error.detail == "Not Found" else error.detail
     return _answer(request, error.status_code, message, error.headers)
 

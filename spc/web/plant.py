@@ -50,8 +50,10 @@ def wall(visit: Viewer, kiosk: str | None = None) -> Response:
 
 @router.get("/status")
 def status(visit: Viewer) -> Response:
+    site = visit.site
+    unmailed = [name for name in overview.process_names(site) if not site.settings.process(name).notify]
     return visit.page(
-        "status.html", workers=live_workers(visit.site), unsent=overview.undelivered(visit.site)
+        "status.html", workers=live_workers(site), unsent=overview.undelivered(site), unmailed=unmailed
     )
 
 

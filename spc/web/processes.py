@@ -44,7 +44,8 @@ def charts(visit: Viewer, name: str, view: Viewed) -> Response:
         return visit.page("waiting.html", process=process)
     with choose(visit.site, name, view.lots) as chosen:
         facts, notes = _range_facts(chosen), chosen.notes(_NOTES_SHOWN)
-    alerts = alert_life.find_alerts(visit.site, alert_life.Which(name, alert_life.UNCLOSED), _ALERTS_SHOWN)
+    newest = alert_life.find_alerts(visit.site, alert_life.Which(name, alert_life.UNCLOSED), _ALERTS_SHOWN)
+    alerts = alert_life.worst_of_each_lot_first(newest)
     lists = writings.plant_lists(visit.site)
     return visit.page(
         "process.html", process=process, view=view, notes=notes, alerts=alerts, lists=lists, **facts

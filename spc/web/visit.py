@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import re
 import secrets
 from collections.abc import AsyncIterator
 from dataclasses import dataclass, field
@@ -86,6 +87,11 @@ class Visit:
     def here(self) -> str:
         query = self.request.url.query
         return f"{self._prefix}{quote(self.request.scope['path'])}{'?' * bool(query)}{query}"
+
+    @property
+    def came_from(self) -> str:
+        """The page that sent the request. A proxy may have changed the host, so only the rest counts."""
+        return self.local(re.sub(r"^https?://[^/]*", "", self.request.headers.get("referer", "")))
 
     def local(self, link: str) -> str:
         """The link if it stays on this site, else the plant's page."""

@@ -203,3 +203,16 @@ def test_the_commands_look_after_users_and_tokens(spc, monkeypatch):
     assert re.fullmatch(r"spc_[\w-]{43}\n", spc("token", "create", "line").out)
     assert [token["role"] for token in spc("token", "list", "--json").json["tokens"]] == ["operator"]
     assert [spc("token", "revoke", "line").code for _ in range(2)] == [0, 2]
+
+
+@sqlite_only
+def test_a_wrong_address_does_not_look_like_being_signed_out(web):
+    response = web.person("operator").get("/nowhere")
+    assert response.status_code == 404 and "Sign out" in response.text
+
+
+@sqlite_only
+def test_a_form_sent_after_the_sign_in_ended_leads_back_to_its_page_behind_a_proxy(web):
+    visitor = web.visitor(referer="https://plant.example.com:8443/alerts?process=tubes")
+    response = visitor.send_form("/alerts/acknowledge", id="1")
+    assert response.status_code == 401 and "/login?back=%2Falerts%3Fprocess%3Dtubes" in response.text

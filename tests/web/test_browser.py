@@ -156,6 +156,10 @@ def test_a_dropped_file_breaches_without_a_reload_and_its_alert_is_closed(page, 
     # What is half typed outlasts a refresh.
     web.plant.ingest({"worse": items(2, shift=5)})
     expect(page.locator(".alert")).to_have_count(2)
+    # And its alert's being pushed off the list, on a tablet too.
+    page.set_viewport_size({"width": 820, "height": 1180})
+    web.plant.ingest({f"flood{index}": items(index, shift=5) for index in range(5)})
+    expect(page.locator("#alerts")).to_contain_text("Lot flood4")
     page.locator("#alert-1").get_by_label("Action").select_option("Held or sorted the lot")
     page.locator("#alert-1").get_by_role("button", name="Close the alert").click()
     expect(page.get_by_role("status")).to_have_text("1 alert closed.")
@@ -250,6 +254,26 @@ def test_the_time_axis_is_in_the_plants_zone_and_pages_fit_a_phone(page, web):
     for path in ("", "alerts", "audit", "processes/tubes/lots", "processes/tubes/lots/1", "processes/tubes"):
         page.goto(f"{web.url}/{path}")
         assert page.evaluate("document.documentElement.scrollWidth") == 375, path
+
+
+@sqlite_only
+def test_no_finding_tab_or_row_is_out_of_sight_on_a_small_screen_or_in_a_report(page, web, tmp_path):
+    web.plant.configure(specifications={"bore": {"lower": 6, "upper": 14}})
+    web.plant.baseline()
+    gaps = {f"2026-03-01-line-3-{index}": [*items(index, shift=5), [1, "ERR", 1]] for index in range(40)}
+    web.plant.ingest(gaps)
+    (tmp_path / "report.html").write_text(process_html(web.site, "tubes", LotRange()), encoding="utf-8")
+    too_wide = "all => all.filter(one => one.scrollWidth > one.clientWidth).map(one => one.innerText)"
+    for width in (375, 820):
+        page.set_viewport_size({"width": width, "height": 800})
+        for path in ("lots", "variables"):
+            page.goto(f"{web.url}/processes/tubes/{path}")
+            assert page.locator(".scroll, .tabs").evaluate_all(too_wide) == [], (width, path)
+    page.goto((tmp_path / "report.html").as_uri())
+    assert page.locator(".scroll").evaluate_all(too_wide) == []
+    assert page.locator(".scroll").evaluate_all(
+        "all => all.every(one => one.scrollHeight <= one.clientHeight)"
+    )
 
 
 def test_a_port_that_is_taken_is_explained(spc):

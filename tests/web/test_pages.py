@@ -2,6 +2,7 @@ import csv
 import io
 import re
 from html import unescape
+from urllib.parse import urlencode
 
 import openpyxl
 import pytest
@@ -53,6 +54,9 @@ def test_a_baseline_is_drafted_with_chosen_variables_and_lots(web):
     activate(engineer, engineer.get(uploaded(engineer, OLD_SAMPLE)[0]))
     second = get_version(web.site, "tubes").baseline
     assert (second.model.alpha, second.provenance.specifications) == (0.01, provenance.specifications)
+    assert (second.model.variables, second.model.log) == (("bore", "wall"), ("wall",))
+    other = engineer.read(uploaded(engineer, OLD_SAMPLE.replace(b"wall", b"skin"))[0])
+    assert "skin" in other and "Activate this" in other
     page = engineer.read("/processes/tubes/baselines")
     assert "Compared with version 1" in page and "false alerts per 1,000" in page
     engineer.send_form("/processes/tubes/baselines/1/activate", reason="back")
@@ -80,6 +84,37 @@ def test_a_draft_that_cannot_work_says_why_and_can_be_mended(web):
         page = text_of(studied(engineer, **source | mistake, variable=["bore", "wall"]))
         assert words in page and "Activate this" not in page
     assert "Activate this" in studied(engineer, **source, variable=["bore", "wall"]).text
+
+
+@sqlite_only
+@pytest.mark.parametrize("slip", [{"upper.bore": "50,9"}, {"upper.bore": "1"}, {"lot_size": "0"}])
+def test_a_slip_in_a_draft_loses_no_other_choice_and_cannot_be_activated(web, slip):
+    engineer = web.program("engineer")
+    chosen = {
+        "variable": ["bore", "wall"],
+        "exclude": "old7",
+        "log": "wall",
+        "random": "1",
+        "lower.bore": "4",
+    }
+    fields = uploaded(engineer, OLD_SAMPLE)[1] | chosen | slip
+    page = studied(engineer, **fields).text
+    assert 'role="alert">' in page and "Activate this" not in page
+    assert re.findall(r'name="(\w+)" value="(\w+)" checked', page) == [
+        ("variable", "bore"),
+        ("variable", "wall"),
+        ("log", "wall"),
+        ("exclude", "old7"),
+        ("random", "1"),
+    ]
+    assert engineer.send_form("/baselines/activate", studied=urlencode(fields, True)).status_code == 400
+
+
+@sqlite_only
+def test_a_baseline_shows_its_specification_limits(web):
+    web.plant.configure(specifications={"wall": {"upper": 26.125}})
+    web.plant.baseline()
+    assert "– 26.125" in web.visitor().read("/processes/tubes/baselines")
 
 
 @sqlite_only
@@ -252,3 +287,20 @@ def test_alerts_are_handled_singly_and_all_at_once(web):
     )
     assert [alert["cause"] for alert in web.plant.alerts()] == ["Cold start"] * 2 + ["Worn die"] * 58 + [None]
     assert re.search(r"Worn die \(58\).*Cold start \(2\)", engineer.get("/alerts/causes").text)
+
+
+@sqlite_only
+def test_the_status_names_a_process_whose_alerts_reach_nobody(web):
+    web.plant.configure({"email": {"host": "127.0.0.1"}}, notify=["quality@example.com"])
+    for name in ("tubes", "rods"):
+        web.plant.baseline(process=name)
+    assert "Nobody is mailed about rods." in web.visitor().read("/status")
+
+
+@sqlite_only
+def test_a_lots_breach_comes_before_its_drift(web):
+    web.plant.baseline()
+    web.plant.ingest({"A": items(1, shift=4)})
+    for path in ("/processes/tubes", "/processes/tubes/lots/1"):
+        page = web.visitor().read(path)
+        assert page.index("Lot A: lot mean") < page.index("Lot A: slow drift")
