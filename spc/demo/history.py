@@ -1,4 +1,4 @@
-"""The simulated plant's past: its baselines, and a few hours of lots."""
+"""The simulated plant's past: its baselines, and a cycle of lots."""
 
 from datetime import timedelta
 
@@ -17,7 +17,6 @@ from spc.stats.study import StudyOptions
 
 ACTOR = "demo"
 HISTORY = CYCLE
-_BETWEEN_LOTS = timedelta(minutes=2)
 # The L-tests and the drift chart look back.
 _LOTS_TO_RECOVER = 5
 
@@ -39,11 +38,12 @@ def _close_past_alerts(site: Site, line: Line) -> None:
         close(site, Which(ids=[alert["id"]]), cause, action, "Simulated", ACTOR)
 
 
-def set_up(site: Site) -> None:
+def set_up(site: Site, between_lots: timedelta) -> None:
+    """The past has the pace of the present, so that a time axis spaces all lots evenly."""
     for line in LINES:
         random = np.random.default_rng(1)
         times = {
-            index: site.now() - (HISTORY - index) * _BETWEEN_LOTS for index in range(-line.old_lots, HISTORY)
+            index: site.now() - (HISTORY - index) * between_lots for index in range(-line.old_lots, HISTORY)
         }
         lots = [
             (lot_name(line, index), time, line.lot(random, None if index < 0 else index))

@@ -98,7 +98,7 @@ LINES = (
         deviation=(8.0, 11.0),
         correlation=((1, 0.45), (0.45, 1)),
         sizes=(5,),
-        old_lots=50,
+        old_lots=80,
         decimals=1,
         faults=(
             Staged(range(12, 14), wider(1, 4.0), "Set-up or method", "Adjusted the process"),
@@ -115,7 +115,7 @@ LINES = (
         deviation=(0.05, 0.03, 0.4),
         correlation=((1, 0.7, 0.4), (0.7, 1, 0.3), (0.4, 0.3, 1)),
         sizes=(5, 6, 7, 8, 9),
-        old_lots=40,
+        old_lots=80,
         decimals=3,
         faults=(
             Staged(range(2, 5), shift(1, 1.9), "Material", "Held or sorted the lot"),

@@ -46,7 +46,8 @@ def _settings(folder: Path, port: int, mail_port: int, pace: float) -> Settings:
 
 
 def _keep_producing(site: Site, folder: Path, pace: float, stop: threading.Event) -> None:
-    random = np.random.default_rng(3)
+    # With this seed, the first cycle breaches only where a fault is staged.
+    random = np.random.default_rng(5)
     for step in itertools.count():
         for line in LINES:
             name = lot_name(line, HISTORY + step)
@@ -71,7 +72,7 @@ def run_demo(
         ).resolve()
         mail_port = running.enter_context(catching_mail(home / "mail"))
         site = running.enter_context(open_site(_settings(home, port, mail_port, pace)))
-        set_up(site)
+        set_up(site, timedelta(seconds=pace))
         if stop.is_set():
             return
         running.enter_context(running_worker(site))

@@ -40,6 +40,7 @@ def test_each_staged_fault_arrives_through_the_inbox_and_is_named_and_mailed(dem
     eventually(lambda: len(new_lots("drilling")) >= 72, 120)
     tubes, drilling, furnace = map(new_lots, ("tubes", "drilling", "furnace"))
     assert len({lot["size"] for lot in tubes}) > 1 and {lot["size"] for lot in furnace} == {1}
+    assert not any(lot["breach"] for lot in [*tubes[:2], *drilling[:12], *furnace[:24]])
     assert ("shift", "thickness") in diagnosed(tubes[2:5])
     assert ("spread", "y_offset") in diagnosed(drilling[12:14])
     assert diagnosed(furnace[24:27]) & {("relation", "zone_1"), ("relation", "zone_2")}
