@@ -64,7 +64,7 @@ class Batch:
             if labels[position] and name.casefold().startswith(("serial", "serien", "sn", "s/n"))
         ]
         where = serials[0] if serials else f"row {self.rows[position]}"
-        return f"item {position - int(self.lots.starts[lot]) + 1} ({where})"
+        return f"no. {position - int(self.lots.starts[lot]) + 1}, {where}"
 
     def to_document(self) -> dict[str, Any]:
         """A batch of one lot, for the store to keep as JSON."""

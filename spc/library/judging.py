@@ -145,7 +145,7 @@ def _add_drift(
             "lot": began,
             "lots_ago": int(onset.lots_ago),
             "variables": list(onset.variables),
-            "summary": f"{onset.summary} It began near lot {began}.",
+            "summary": f"{onset.summary} It began near lot {began}." if onset.lots_ago else onset.summary,
         }
 
 

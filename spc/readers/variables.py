@@ -40,7 +40,8 @@ def named_variables(table: Table, names: Sequence[str]) -> list[Column]:
     if missing := [name for name, column in zip(names, found, strict=True) if column is None]:
         raise InputError(
             f"it has no column for the variable{'s' * (len(missing) > 1)} {listed(missing)}. Its columns are "
-            f"{table.names()}. Add or rename the column, or check {setting('variables')}."
+            f"{table.names()}. Add or rename the column in the file, or correct the name if you gave it "
+            f"in {setting('variables')}."
         )
     if len(set(found)) < len(found):
         raise InputError(f"{setting('variables')} names a column twice: {listed(names)}. Name each once.")

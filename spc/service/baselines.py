@@ -122,9 +122,7 @@ def store_baseline(
     with site.database.write() as transaction:
         row = processes.ensure(transaction, process, now)
         number = processes.add_baseline(transaction, row["id"], values)
-        made_from = baseline.provenance.model_dump(include={"sources", "removed"}) | {
-            "alpha": baseline.model.alpha
-        }
+        made_from = baseline.provenance.model_dump(include={"sources", "removed", "specifications"})
         record_change(
             site,
             transaction,
@@ -133,7 +131,7 @@ def store_baseline(
             f"version {number}",
             process=process,
             reason=reason,
-            after=made_from,
+            after={**made_from, "alpha": baseline.model.alpha},
         )
         _activate(site, transaction, row, number, actor, reason)
     return Version(process, number, now, actor, reason, baseline)

@@ -111,6 +111,9 @@ class Ledger:
         columns, flags_before = self._judge(batch.renamed([lot["name"] for lot in stored]), first)
         for record, before, change in zip(records(columns), stored, changes, strict=True):
             items = stored_batch(before, self.variables_of(before["baseline_version"])).to_document()
+            if change == "replaced" and record["item_times"] is None:
+                # A correction does not move a lot into another report's period.
+                record = {**record, "time": before["time"]}
             history = {"changed_at": self.now, "changed_by": self.actor, "change": change}
             lot_store.overwrite(
                 self.transaction, record, {**history, "verdict": lot_json(before), "items": items}

@@ -218,12 +218,12 @@ class Settings(Section):
     def _separate_sources(self) -> Self:
         for name in self.processes.keys() & self.routes.keys():
             raise InputError(f"{name!r} names both a process and a route. Rename the route.")
-        owners: dict[Path, str] = {}
+        movers = {source.inbox: name for name, source in self.sources.items() if not source.leave_files}
         for name, source in self.sources.items():
-            if source.inbox and not source.leave_files and owners.setdefault(source.inbox, name) != name:
+            if source.inbox and movers.get(source.inbox, name) != name:
                 raise InputError(
-                    f"{owners[source.inbox]} and {name} have the same inbox, so each would take the other's "
-                    "files. Give each its own, or share one through a route."
+                    f"{name} and {movers[source.inbox]} have the same inbox, so one would take the other's "
+                    "files. Give each its own, share one through a route, or set leave_files on both."
                 )
         return self
 

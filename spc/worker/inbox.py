@@ -94,7 +94,7 @@ class Inbox:
             return
         if (key := f"inbox:{self._folder}") not in sources.bookmarks(self._site, self._source, key):
             if not self._folder.exists() and not self._settings.leave_files:
-                self._folder.mkdir(parents=True)
+                self._folder.mkdir(parents=True, exist_ok=True)
                 log.info("%s: made the inbox %s", self._source, self._folder)
             sources.set_bookmark(self._site, Bookmark(self._source, key, True))
         self._opened = True

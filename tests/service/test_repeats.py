@@ -91,6 +91,15 @@ def test_the_setting_replace_keeps_the_earlier_values(tubes):
     ]
 
 
+def test_a_correction_with_no_times_leaves_the_lot_at_its_time(tubes):
+    tubes.configure(on_conflict="replace")
+    before = tubes.lots()[0]
+    tubes.wait(days=40)
+    tubes.ingest({"1": calm(5)})
+    after = tubes.lots()[0]
+    assert after["time"] == before["time"] < after["history"][0]["at"]
+
+
 def test_the_setting_new_stores_each_use_of_a_name_once(tubes):
     tubes.configure(on_conflict="new")
     for seed in (7, 8, 7, 1):

@@ -81,6 +81,7 @@ def test_a_file_saved_on_windows_is_read(load, encoding):
         ("[processes.a]\nalerts_off = ['mean']", "t2_mean"),
         ("[processes.'a/b']", "can't name a process"),
         ("[processes.a]\ninbox = 'x'\n[processes.b]\ninbox = 'x'", "same inbox"),
+        ("[processes.a]\ninbox = 'x'\n[processes.b]\ninbox = 'x'\nleave_files = true", "same inbox"),
         ("[processes.a.sql]\nquery = 'q'\ncursor = 'id'", "exactly one of url"),
         ("timezone = 'Berlin'", "not a time zone"),
         ("server = 5", "server: It should be"),
