@@ -167,7 +167,7 @@ def test_the_approximation_holds_alpha_for_enormous_lots(roots, larger, spare):
         ((2, 0, 5), "m must be"),
         ((2, math.inf, 5), "m must be"),
         ((5, 2, 4), "at least p = 5"),
-        ((5, 2, math.nan), "at least p = 5"),
+        ((5, 2, math.nan), "n must be a number"),
         ((5, 2, 1e300), "give inf"),
     ],
 )
