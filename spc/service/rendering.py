@@ -3,7 +3,7 @@
 import math
 import re
 from datetime import datetime, timedelta
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -60,16 +60,21 @@ def _findings(flags: int) -> list[tuple[str, str]]:
     return [words for flag, words in _FINDINGS.items() if flags & flag] or [("calm", "In control")]
 
 
-def _change(value: Any) -> str:
-    """An earlier or a later value in the audit trail."""
-    if isinstance(value, dict):
-        return "\n".join(f"{key}: {_change(entry)}" for key, entry in value.items())
-    if isinstance(value, list):
+def _change(value: Any, other: Any, between: str = "\n") -> Markup:
+    """An earlier or a later value in the audit trail. What differs from `other` is marked."""
+    if isinstance(value, dict) and value:
+        others = other if isinstance(other, dict) else {}
+        return Markup(between).join(
+            Markup("{}: {}").format(key, _change(entry, others.get(key, entry), between))
+            for key, entry in value.items()
+        )
+    if isinstance(value, list) and value:
+        # Only in lists of one length does a place mean the same in both.
+        beside = other if isinstance(other, list) and len(other) == len(value) else value
         nested = any(isinstance(entry, list | dict) for entry in value)
-        return ("; " if nested else ", ").join(
-            _change(entry).replace("\n", ", ") for entry in value
-        ) or "none"
-    return "none" if value is None else str(value)
+        return Markup("; " if nested else ", ").join(map(partial(_change, between=", "), value, beside))
+    text = escape("none" if value in (None, [], {}) else value)
+    return text if other == value else Markup("<mark>{}</mark>").format(text)
 
 
 # Messages name the command's flags. In a browser, the same choices are fields.
