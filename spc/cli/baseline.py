@@ -17,6 +17,7 @@ from spc.cli.common import (
     emit_json,
     say,
     show_table,
+    site_of,
     with_read_options,
 )
 from spc.cli.display import show_baseline, warn_about
@@ -120,7 +121,7 @@ def show(process: ProcessArgument, version: VersionOption = None, as_json: JsonF
     """Show a baseline, its study and its alarm budget."""
     from spc.service.baselines import get_version
 
-    with current_site() as site:
+    with site_of(process) as site:
         found = get_version(site, process, version)
         made = f"{found.created_at:%Y-%m-%d %H:%M} UTC by {found.created_by}"
         _report(
@@ -142,7 +143,7 @@ def activate(
     """Judge new lots by another version. No stored verdict changes."""
     from spc.service.baselines import activate_baseline
 
-    with current_site() as site:
+    with site_of(process) as site:
         activate_baseline(site, process, version, actor(), reason)
     if as_json:
         emit_json({"process": process, "version": version})
@@ -163,7 +164,7 @@ def export(
 
     if file:
         check_output(file, ".json")
-    with current_site() as site:
+    with site_of(process) as site:
         found = get_version(site, process, version)
     document = export_baseline(found.baseline)
     if file:

@@ -1,13 +1,12 @@
 """What every command shares: flags, settings and plain output."""
 
-import csv
 import functools
 import getpass
 import inspect
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
@@ -16,7 +15,7 @@ import typer
 from pydantic import ValidationError
 
 from spc.errors import InputError
-from spc.readers.options import ReadOptions
+from spc.readers.options import ReadOptions, comma_list
 
 if TYPE_CHECKING:
     from spc.service.site import Site
@@ -51,11 +50,15 @@ def current_settings(flags: Mapping[str, Any] | None = None) -> "Settings":
 
 
 @contextmanager
-def current_site(flags: Mapping[str, Any] | None = None) -> Iterator["Site"]:
+def current_site(flags: Mapping[str, Any] | None = None, *, needs: str | None = None) -> Iterator["Site"]:
     from spc.service.site import open_site
 
-    with open_site(current_settings(flags)) as site:
+    with open_site(current_settings(flags), needs=needs) as site:
         yield site
+
+
+def site_of(process: str) -> AbstractContextManager["Site"]:
+    return current_site(needs=f"process {process!r}")
 
 
 def actor() -> str:
@@ -64,12 +67,6 @@ def actor() -> str:
         return f"{getpass.getuser()} (command line)"
     except (KeyError, OSError):
         return "command line"
-
-
-def comma_list(text: str | None) -> tuple[str, ...]:
-    """As a row of a CSV file: a name that holds a comma goes in double quotes."""
-    rows = csv.reader((text or "").splitlines(), skipinitialspace=True)
-    return tuple(part.strip() for row in rows for part in row if part.strip())
 
 
 def figures_in(text: str, flag: str) -> dict[str, float] | list[float]:

@@ -16,9 +16,9 @@ from spc.cli.common import (
     actor,
     check_output,
     complain,
-    current_site,
     emit_json,
     say,
+    site_of,
     warn,
     with_read_options,
 )
@@ -45,7 +45,7 @@ def ingest(
     from spc.service.results import receipt_json
 
     receipts, refused = [], 0
-    with current_site() as site:
+    with site_of(process) as site:
         get_version(site, process)
         for path in files:
             try:
@@ -116,7 +116,7 @@ def results(
             breached |= lot["breach"]
             yield lot
 
-    with current_site() as site:
+    with site_of(process) as site:
         lots = noting_breaches(stored.results(site, process, last=last))
         if as_json:
             _stream_json(lots, stored.unscored(site, process))

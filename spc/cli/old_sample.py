@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from spc.cli.common import DEFAULT_ALPHA, AlphaOption, comma_list, figures_in, replace_parameter
+from spc.cli.common import DEFAULT_ALPHA, AlphaOption, figures_in, replace_parameter
 from spc.errors import InputError
-from spc.readers.options import ReadOptions
+from spc.readers.options import ReadOptions, comma_list
 
 if TYPE_CHECKING:
     from spc.library.studied import StudiedBaseline

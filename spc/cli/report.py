@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from spc.cli.common import ProcessArgument, check_output, current_site, say
+from spc.cli.common import ProcessArgument, check_output, say, site_of
 from spc.errors import InputError
 
 
@@ -31,7 +31,7 @@ def report(
         raise InputError("Give either --last, or --since and --until.")
     if output:
         check_output(output, ".html", ".htm")
-    with current_site() as site:
+    with site_of(process) as site:
         page = process_html(
             site, process, LotRange(last, since=since and since.date(), until=until and until.date())
         )

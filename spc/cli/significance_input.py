@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spc.cli.common import comma_list, current_settings, warn
+from spc.cli.common import current_settings, warn
 from spc.errors import InputError
 from spc.readers.measurements import Measurements
-from spc.readers.options import ReadOptions
+from spc.readers.options import ReadOptions, comma_list
 from spc.readers.reading import read_file
 from spc.stats.baseline_checks import check_variables, quoted
 from spc.stats.lots import Bools, Lots, lot_name

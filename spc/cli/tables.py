@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from spc.cli.common import JsonFlag, comma_list, emit_json, say, show_table
+from spc.cli.common import JsonFlag, emit_json, say, show_table
 from spc.errors import InputError
+from spc.readers.options import comma_list
 
 app = typer.Typer(no_args_is_help=True, help="The papers' tables on exact laws, for any sizes and alpha.")
 

@@ -1,8 +1,15 @@
 """What a person can say about how a file is read. Imports no heavy library, since settings use it."""
 
+import csv
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
+
+
+def comma_list(text: str | None) -> tuple[str, ...]:
+    """As a row of a CSV file: a name that holds a comma goes in double quotes."""
+    rows = csv.reader((text or "").splitlines(), skipinitialspace=True)
+    return tuple(part.strip() for row in rows for part in row if part.strip())
 
 
 class ReadOptions(BaseModel):

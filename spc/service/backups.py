@@ -14,7 +14,7 @@ from pathlib import Path
 from spc.errors import InputError, SpcError
 from spc.service.health import live_workers
 from spc.service.mailing import MAILER_LOCK
-from spc.service.site import Site, open_site, record_change
+from spc.service.site import database_of, open_site, record_change
 from spc.settings import Settings
 from spc.store import transfer
 from spc.store.database import Database
@@ -30,27 +30,6 @@ class Transfer:
     rows: dict[str, int]
     # What the target held before a restore.
     safety_copy: Path | None = None
-
-
-def _database_of(settings: Settings) -> Database:
-    return Database(settings.database_url.get_secret_value())
-
-
-def is_new(database: Database) -> bool:
-    """Whether spc has never used it. Asking creates nothing."""
-    return bool(database.path and not database.path.exists()) or stored_revision(database) is None
-
-
-@contextmanager
-def _existing_site(settings: Settings) -> Iterator[Site]:
-    """A nightly job started in the wrong folder must fail, and not save an empty site."""
-    with closing(_database_of(settings)) as database:
-        if is_new(database):
-            raise InputError(
-                f"There is no site in {database}. Run this in the site's folder, or give --config."
-            )
-    with open_site(settings) as site:
-        yield site
 
 
 def _dated_path(folder: Path, stem: str) -> Path:
@@ -98,7 +77,7 @@ def back_up(settings: Settings, path: Path, on_progress: OnProgress | None = Non
         raise InputError(f"{path} exists, and a backup overwrites nothing. Name a new file, or a folder.")
     elif not path.parent.is_dir():
         raise InputError(f"There is no folder {path.parent}. Make it, or name another.")
-    with _existing_site(settings) as site:
+    with open_site(settings, needs="site") as site:
         return Transfer(str(site.database), str(path), _save(site.database, path, on_progress))
 
 
@@ -147,7 +126,7 @@ def restore(
     on_progress: OnProgress | None = None,
 ) -> Transfer:
     """All or nothing, in one transaction. Running workers and dashboards carry on with the restored site."""
-    with closing(_database_of(settings)) as database:
+    with closing(database_of(settings)) as database:
         own_file = database.path
     if own_file == path.resolve():
         raise InputError(f"{path} is the site's own database. Name a file that `spc backup` wrote.")
@@ -177,7 +156,7 @@ def restore(
 
 def copy_site(settings: Settings, url: str, on_progress: OnProgress | None = None) -> Transfer:
     """Into an empty PostgreSQL database. The site itself stays as it is."""
-    with closing(Database(url)) as destination, _existing_site(settings) as site:
+    with closing(Database(url)) as destination, open_site(settings, needs="site") as site:
         if destination.path:
             raise InputError(
                 "Give a PostgreSQL URL: postgresql://user@host/name. For a file, use `spc backup`."

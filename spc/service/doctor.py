@@ -15,10 +15,9 @@ from spc.alerts.wording import counted, listed
 from spc.errors import SpcError
 from spc.readers.cells import tidy
 from spc.readers.reading import is_data_file
-from spc.service.backups import is_new
 from spc.service.baselines import get_version
 from spc.service.health import live_workers
-from spc.service.site import Site
+from spc.service.site import Site, is_new
 from spc.settings import Settings, SqlSettings
 from spc.store import alerts, processes, transfer
 from spc.store.database import Database

@@ -11,7 +11,7 @@ from spc.errors import NotFoundError
 from spc.settings import Settings
 from spc.store import bookkeeping, processes
 from spc.store.database import Database, Transaction
-from spc.store.migrate import migrate
+from spc.store.migrate import migrate, stored_revision
 from spc.store.rows import Row
 
 
@@ -24,10 +24,25 @@ class Site:
     cache: dict[Any, Any] = field(default_factory=dict)
 
 
+def database_of(settings: Settings) -> Database:
+    return Database(settings.database_url.get_secret_value())
+
+
+def is_new(database: Database) -> bool:
+    """Whether spc has never used it. Asking creates nothing."""
+    return bool(database.path and not database.path.exists()) or stored_revision(database) is None
+
+
 @contextmanager
-def open_site(settings: Settings) -> Iterator[Site]:
-    database = Database(settings.database_url.get_secret_value())
+def open_site(settings: Settings, *, needs: str | None = None) -> Iterator[Site]:
+    """`needs` names what must be stored already. A command in the wrong folder then leaves no empty site."""
+    database = database_of(settings)
     try:
+        if needs and is_new(database):
+            raise NotFoundError(
+                f"There is no {needs} in {database}, which is missing or empty. Run this in the site's "
+                "folder, or give --config. A new site begins with `spc baseline create PROCESS FILE`."
+            )
         migrate(database)
         yield Site(settings, database)
     finally:

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from starlette.datastructures import QueryParams
 
 from spc.readers.measurements import Specification
-from spc.readers.options import ReadOptions
+from spc.readers.options import ReadOptions, comma_list
 from spc.service.drafts import Choices
 from spc.stats.study import StudyOptions
 
@@ -84,7 +84,7 @@ class DraftForm:
         }
         alpha = self._number("alpha", "Alpha")
         max_discard = self._number("max_discard", "Largest share removed")
-        typed = [name.strip() for name in fields.get("also_exclude", "").split(",") if name.strip()]
+        typed = comma_list(fields.get("also_exclude"))
         return StudyOptions(
             alpha=StudyOptions.alpha if alpha is None else alpha,
             target={name: target for name, target in targets.items() if target is not None} or None,

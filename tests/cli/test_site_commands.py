@@ -51,6 +51,15 @@ def test_init_then_a_baseline_then_the_inbox_and_a_mail(spc, mail_server, monkey
     assert "Check host, port" in outcome.err
 
 
+@pytest.mark.parametrize("command", ["results tubes", "baseline show tubes", "ingest tubes new.csv"])
+def test_a_command_in_the_wrong_folder_leaves_no_empty_site(spc, command):
+    write("new.csv", {"1": calm(1)})
+    outcome = spc(*command.split())
+    assert outcome.code == 2
+    assert all(words in outcome.err for words in ("no process 'tubes'", "--config", "spc baseline create"))
+    assert [path.name for path in Path().iterdir()] == ["new.csv"]
+
+
 def test_versions_are_listed_compared_and_activated(spc, tubes):
     moved = write("moved.csv", {str(n): items(n, shift=1) for n in range(40)})
     second = spc("baseline", "create", "tubes", moved, "--reason", "new die", "--json").json

@@ -154,6 +154,28 @@ def test_the_lot_page_has_labels_times_items_left_out_and_history(web):
     assert operator.get("/processes/tubes/lots?find=A").headers["location"] == "/processes/tubes/lots/1"
 
 
+def test_a_typed_lot_name_may_hold_a_comma(web):
+    engineer = web.program("engineer")
+    _, source = uploaded(engineer, OLD_SAMPLE + csv_of({"wild, 1": items(1, shift=6)}).partition(b"\n")[2])
+    choices = {"variable": ["bore", "wall"], "also_exclude": 'old7, "wild, 1"'}
+    activate(engineer, studied(engineer, **source | choices))
+    kept = list(get_version(web.site, "tubes").baseline.model.old.names)
+    assert len(kept) == 39 and not {"old7", "wild, 1"} & set(kept)
+
+
+def test_the_audit_trail_marks_the_corrected_value(web):
+    web.plant.baseline()
+    values = calm(1).round(3)
+    for reading in (10.125, 10.875):
+        values[2, 0] = reading
+        web.plant.ingest({"A": values})
+    engineer = web.program("engineer")
+    engineer.send_form("/processes/tubes/held/1", decision="replace", reason="typing error")
+    (entry,) = (row for row in engineer.get("/audit").text.split("<tr>") if "Lot replaced" in row)
+    marked = re.findall("<mark>(.*?)</mark>", entry)
+    assert [text for text in marked if not text.endswith(".csv")] == ["10.125", "10.875"]
+
+
 def test_a_held_lot_is_settled(web):
     web.plant.baseline()
     for seed in (1, 2):
