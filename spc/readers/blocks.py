@@ -20,7 +20,7 @@ _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 _EXACT_FLOATS: dict[str, Any] = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
 # Leading zeros and long runs of digits are an identifier's, which must stay as it was written.
 _IDENTIFIER = re.compile(r"0\d+|\d{9,}")
-_PADDING = re.compile(r"[^!-~\n]")
+_VISIBLE = bytes(range(ord("!"), ord("~") + 1)) + b"\n"
 _WORD = 8
 _WIDEST_TEXT = 256
 
@@ -114,9 +114,9 @@ def _of_bytes(cells: np.ndarray) -> Column | None:
         changes[1:] |= part[1:] != part[:-1]
     heads = cells[changes].view(np.uint8).reshape(-1, grid.shape[1])
     heads[:, -1] = ord("\n")
-    joined = "\n" + heads.tobytes().translate(None, b"\0").decode(errors="replace")[:-1]
-    texts = joined.split("\n")
-    if _PADDING.search(joined):
+    joined = b"\n" + heads.tobytes().translate(None, b"\0")[:-1]
+    texts = joined.decode(errors="replace").split("\n")
+    if joined.translate(None, _VISIBLE):
         texts = [text.strip() for text in texts]
     numbers = np.broadcast_to(np.nan, len(cells))
     return Column("", numbers, np.cumsum(changes, dtype=np.int32), np.fromiter(texts, object, len(texts)))

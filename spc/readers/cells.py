@@ -154,11 +154,24 @@ class Column:
         return np.where(self.codes > 0, of_texts[self.codes], self.numbers)
 
     @cached_property
+    def spelled(self) -> tuple[NDArray[np.uint8], Indices]:
+        """The distinct texts in UTF-8 with a NUL after each, and the NULs' places: to check all at once."""
+        octets = np.frombuffer(("\0".join(self.texts.tolist()) + "\0").encode(), np.uint8)
+        return octets, np.flatnonzero(octets == 0)
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether every cell is a text in printable ASCII, and so its own tidy name."""
+        octets, _ = self.spelled
+        return not self.has_typed and bool(
+            np.all((octets >= ord(" ")) & (octets <= ord("~")) | (octets == 0))
+        )
+
+    @cached_property
     def names(self) -> tuple[Indices, Texts]:
         """The cells as tidy names: an index for each, and the distinct names, of which the first is empty."""
         codes, names = self.codes, self.texts
-        every = "".join(names.tolist())
-        if not self.has_typed and every.isascii() and every.isprintable():
+        if self.is_plain:
             return codes, names
         typed = ~np.isnan(self.numbers)
         positions, numbers = pd.factorize(self.numbers[typed])
@@ -166,6 +179,11 @@ class Column:
         codes[typed] = positions + len(names)
         merged, names = pd.factorize(np.array([tidy(cell) for cell in (*names, *numbers.tolist())], object))
         return merged[codes], names
+
+    def longest_name(self) -> int:
+        if self.is_plain:
+            return int(np.diff(self.spelled[1], prepend=-1).max()) - 1
+        return max(map(len, self.names[1].tolist()))
 
     def distinct(self) -> list[str]:
         """The names in the column, in order of first appearance."""

@@ -147,7 +147,7 @@ def name_lots(table: Table, grouping: Grouping, source: str) -> tuple[Texts, dic
             "lots may share it. Export the column as text."
         )
     faults = _reasons(codes == 0, f"column {quoted(column.name)} names no lot")
-    if max(map(len, names.tolist())) > limits.MAX_NAME_LENGTH:
+    if column.longest_name() > limits.MAX_NAME_LENGTH:
         long = np.array([len(name) > limits.MAX_NAME_LENGTH for name in names])
         faults |= _reasons(long[codes], f"the lot's name is longer than {limits.MAX_NAME_LENGTH} characters")
         names = shortened(names)

@@ -81,8 +81,8 @@ def _written(table: Table, at: int) -> dict[Column, Cell]:
 
 def _worded(column: Column) -> list[int]:
     """The distinct texts that could be a row's label. None ends in a digit, as most lots do."""
-    joined = np.frombuffer(("\0".join(column.texts.tolist()) + "\0").encode(), np.uint8)
-    last = joined[np.flatnonzero(joined == 0) - 1]
+    octets, ends = column.spelled
+    last = octets[ends - 1]
     return np.flatnonzero((last != 0) & ((last < ord("0")) | (last > ord("9")))).tolist()
 
 
