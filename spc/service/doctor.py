@@ -17,7 +17,7 @@ from spc.readers.cells import tidy
 from spc.readers.reading import is_data_file
 from spc.service.baselines import get_version
 from spc.service.health import live_workers
-from spc.service.site import Site, is_new
+from spc.service.site import Site, database_of, is_new
 from spc.settings import Settings, SqlSettings
 from spc.store import alerts, processes, transfer
 from spc.store.database import Database
@@ -175,7 +175,7 @@ def _check_worker(site: Site) -> Verdicts:
 
 def examine(settings: Settings) -> Iterator[Finding]:
     """It creates no database and upgrades none, and it sends no mail."""
-    with closing(Database(settings.database_url.get_secret_value())) as database:
+    with closing(database_of(settings)) as database:
         found = list(_run("database", partial(_check_database, database)))
         yield from found
         inboxes = [source.inbox for source in settings.sources.values() if source.inbox]
