@@ -5,11 +5,18 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from spc.errors import InputError
+
 
 def comma_list(text: str | None) -> tuple[str, ...]:
     """As a row of a CSV file: a name that holds a comma goes in double quotes."""
     rows = csv.reader((text or "").splitlines(), skipinitialspace=True)
-    return tuple(part.strip() for row in rows for part in row if part.strip())
+    try:
+        return tuple(part.strip() for row in rows for part in row if part.strip())
+    except csv.Error:
+        raise InputError(
+            "A name in the list is far too long. Put commas between names, and close any quotation mark."
+        ) from None
 
 
 class ReadOptions(BaseModel):

@@ -163,6 +163,13 @@ def test_a_typed_lot_name_may_hold_a_comma(web):
     assert len(kept) == 39 and not {"old7", "wild, 1"} & set(kept)
 
 
+def test_an_enormous_typed_lot_name_is_refused_with_its_cause(web):
+    engineer = web.program("engineer")
+    _, source = uploaded(engineer, OLD_SAMPLE)
+    answer = studied(engineer, **source, variable=["bore", "wall"], also_exclude="x" * 140_000)
+    assert answer.status_code == 400 and "far too long" in answer.text
+
+
 def test_the_audit_trail_marks_the_corrected_value(web):
     web.plant.baseline()
     values = calm(1).round(3)
