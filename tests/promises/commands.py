@@ -42,6 +42,22 @@ SESSION = [
     ("tables population", "--p 2 --sizes 8"),
     ("tables paired", "--sizes 8"),
     ("tables power", "--size 10 --rho 0.5 --power-at 0.2"),
+    ("baseline create", f"pins old.csv {SHAPING} --model calibrated"),
+    ("ingest", "pins new.csv"),
+    ("correct", "pins 31 --item 1 --variable bore --value 10 --reason typo"),
+    ("void", "pins 32 --reason dropped"),
+    ("reinstate", "pins 32 --reason found"),
+    ("set-up", "pins 33 --reason cold"),
+    ("spec set", "pins depth --upper 40 --reason drawing"),
+    ("spec show", "pins"),
+    ("variable rename", "pins depth length --reason gauge"),
+    ("variable list", "pins"),
+    ("capability", "tubes"),
+    ("search", "3"),
+    ("incidents", ""),
+    ("undo", "pins new.csv --reason wrong"),
+    ("process list", ""),
+    ("outbox list", ""),
     ("token create", "gauge"),
     ("token list", ""),
     ("user list", ""),
@@ -50,6 +66,11 @@ SESSION = [
     ("backup", "site.backup"),
     ("restore", "site.backup --replace"),
     ("init", "tubes"),
+]
+# These print no JSON, and fill in more of an incident's.
+DEEDS = [
+    "shelve 1 --until 8h --reason known",
+    "close 1 --cause Material --action 'Measured again' --comment seen",
 ]
 EXITS = ["results tubes", "results tubes --fail-on-breach", "results absent", "analyze absent.csv"]
 
@@ -85,6 +106,9 @@ def _answers():
         _, out, err = run(f"{command} {arguments} --json")
         assert out, f"spc {command} {arguments}: {err}"
         yield from shape(json.loads(out), f"json of spc {command}: $")
+    for deed in DEEDS:
+        yield f"exit of spc incident {deed}: {run(f'incident {deed}')[0]}"
+        yield from shape(json.loads(run("incidents --json")[1]), "json of spc incidents: $")
     for column in next(csv.reader(run("results tubes --csv")[1].splitlines())):
         yield f"csv of spc results: {column}"
     for line in EXITS:

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import runpy
+import shlex
 import socket
 import sys
 from unittest import mock
@@ -53,7 +54,7 @@ def run(line):
     """The exit code, output and errors of `python -m spc` with these arguments."""
     out, err, code = io.StringIO(), io.StringIO(), 0
     with (
-        mock.patch.object(sys, "argv", ["spc", *line.split()]),
+        mock.patch.object(sys, "argv", ["spc", *shlex.split(line)]),
         contextlib.redirect_stdout(out),
         contextlib.redirect_stderr(err),
     ):

@@ -20,7 +20,13 @@ READS = [
     "/api/v1/processes/tubes/lots/7",
     "/api/v1/processes/tubes/baselines",
     "/api/v1/processes/tubes/baselines/1",
+    "/api/v1/processes/tubes/capability",
+    "/api/v1/processes/pins/specifications",
     "/api/v1/alerts",
+    "/api/v1/incidents",
+    "/api/v1/incidents/1",
+    "/api/v1/incidents/1/lots",
+    "/api/v1/search?q=3",
     "/api/v1/processes/absent",
 ]
 
@@ -54,6 +60,7 @@ def _answers(client):
     path = "/api/v1/processes/rods/lots"
     for file in ("new.csv", "conflict.csv"):
         answers.append((f"POST {file}", client.post(path, content=Path(file).read_bytes())))
+    answers.append(("POST void", client.post(f"{path}/1/void", json={"reason": "dropped"})))
     for name, answer in answers:
         yield f"status of {name}: {answer.status_code}"
         yield from shape(answer.json(), f"json of {name}: $")
