@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from spc.domain.findings import Diagnosis
 from spc.errors import InputError
 from spc.stats.lots import Ints
 from spc.stats.monitoring.assessment import Assessment
@@ -121,7 +122,9 @@ class Scores:
     @cached_property
     def _diagnoses(self) -> dict[str, dict[str, Any]]:
         found = self._diagnose(np.flatnonzero(self._scores.breach))
-        return {self._scores.names[index]: found[index] for index in sorted(found)}
+        return {
+            self._scores.names[index]: Diagnosis.from_json(found[index]).to_json() for index in sorted(found)
+        }
 
     def plot(self) -> "Figure":
         """The charts, as one Plotly figure."""

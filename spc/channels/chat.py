@@ -40,6 +40,7 @@ def _incident_part(notice: Notice, news: News, settings: Settings) -> list[str]:
     lines = [] if incident.withdrawn else [_inert(incident_texts.cause(incident))]
     lines += [
         _inert(f"Affected: {incident_texts.extent(incident)}. {incident_texts.progress(incident)}."),
+        *map(_inert, filter(None, [incident_texts.explanation(incident)])),
         links.incident_page(settings.server.url, incident),
         *(f"- {_alert_line(notice, alert, settings.timezone)}" for alert in alerts[:_ALERTS_NAMED]),
     ]

@@ -101,6 +101,7 @@ class WebhookChannel(NamedChannel[WebhookSettings]):
             url=links.process_page(url, notice.process.name),
             escalation=notice.unanswered_for is not None,
             reaction_plan=notice.process.reaction_plan or None,
+            standing=notice.standing and notice.standing.to_json(),
             incidents=incidents,
             alerts=[] if incidents else _alerts(notice, wording.worst_first(notice.alerts), url),
         )

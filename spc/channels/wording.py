@@ -41,7 +41,7 @@ def alerts_of(news: News) -> list[StoredAlert]:
 def subject_of(notice: Notice) -> str:
     if notice.incidents:
         worst, *others = notice.incidents
-        occasion, title = incident_texts.occasion_text(worst), incident_texts.headline(worst)
+        occasion, title = incident_texts.occasion_text(worst, notice), incident_texts.headline(worst)
         more = counted(len(others), "more incident") if others else ""
     else:
         occasion = "Not acknowledged" if notice.unanswered_for else ""

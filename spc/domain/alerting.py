@@ -4,8 +4,6 @@
 2. Drift, lots that differ, a stuck or dead gauge and a changed constant last for many lots. They alert on the
    lot where they begin. So does each pattern of the run rules.
 3. A finding that the process has switched off never alerts. It is still stored and shown.
-4. A lot that gains items does not repeat its alerts. A corrected lot is new evidence, and repeats those of
-   rule 1.
 """
 
 from collections.abc import Iterator
@@ -30,11 +28,6 @@ def standing_after(before: Findings, flags: int, window_verdict: str) -> Finding
     """What is wrong with the process after a lot. Lots that differed still do until a test says otherwise."""
     found = findings_in(flags)
     return found | (before & _LOTS_DIFFER) if before and window_verdict == NOT_APPLICABLE else found
-
-
-def already_told(earlier_flags: int, *, corrected: bool) -> Findings:
-    """The findings of rule 1 that a lot which is judged again must not alert for again (rule 4)."""
-    return NOTHING if corrected else findings_in(earlier_flags) - LASTING
 
 
 def news(lots: JudgedLots, before: Findings, switched_off: Findings) -> Iterator[tuple[int, Findings]]:

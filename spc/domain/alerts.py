@@ -10,6 +10,9 @@ WORST_FIRST: tuple[Kind, ...] = ("specification", "breach", "drift", "homogeneit
 # These mean that product may be bad, so they have a quiet period of their own.
 URGENT_KINDS: tuple[Kind, ...] = ("breach", "specification")
 
+# The code and the condition of the alert that says that a baseline no longer fits.
+MISFIT = "misfit"
+
 
 @dataclass(frozen=True)
 class Alert:
@@ -23,6 +26,8 @@ class Alert:
     lot_number: int | None = None
     # Names a lasting fault, which alerts once until it clears.
     condition: str | None = None
+    # Whether its lot came late.
+    late: bool = False
 
     @property
     def is_in_incident(self) -> bool:

@@ -98,6 +98,15 @@ class Batch:
     def renamed(self, names: Sequence[str]) -> "Batch":
         return replace(self, lots=replace(self.lots, names=names))
 
+    def called(self, variables: tuple[str, ...]) -> "Batch":
+        """With other names for its variables, in their order."""
+        name = dict(zip(self.lots.variables, variables, strict=True))
+        aside = {
+            index: [fault._replace(variable=name[fault.variable]) for fault in faults]
+            for index, faults in self.faults_aside.items()
+        }
+        return replace(self, lots=replace(self.lots, variables=variables), faults_aside=aside)
+
     def item_name(self, position: int) -> str:
         """What a person needs to find the item: its place in the lot, and its serial or its row."""
         lot = int(np.searchsorted(self.lots.starts, position, side="right")) - 1

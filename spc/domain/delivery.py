@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 from spc.domain.alerts import WORST_FIRST, StoredAlert
 from spc.domain.incidents import Incident
 from spc.domain.process import Process
+from spc.domain.standing import Standing
 
 MAIL = "mail"
 Occasion = Literal[
@@ -17,6 +18,8 @@ Occasion = Literal[
     "reminder",
     "unshelved",
     "back",
+    "ended",
+    "resumed",
     "withdrawn",
     "unanswered",
     "escalated",
@@ -54,6 +57,8 @@ class Notice:
     measured: Mapping[int, datetime] = field(default_factory=dict)
     # The worst first. Empty if the alerts are told one by one.
     incidents: Sequence[News] = ()
+    # How the process stands as it is written.
+    standing: Standing | None = None
 
 
 @dataclass(frozen=True)

@@ -100,6 +100,15 @@ class Diagnosis:
         }
 
 
+class Departure(NamedTuple):
+    """How far a lot that breached lay from normal, whatever a forecast expected of it."""
+
+    # In its lead suspect's standard errors.
+    distance: float
+    # -1 or 1 if that variable's mean has shifted, else 0.
+    side: int
+
+
 class DriftOnset(NamedTuple):
     """Where a drift began. Only the lot at which it is first seen has one."""
 
@@ -174,6 +183,9 @@ class Details(NamedTuple):
     aside: Sequence[SpecificationFault] = ()
     # Those that begin here come first.
     patterns: Sequence[Pattern] = ()
+    # The part of `missing` that has no reading at all.
+    unread: Sequence[str] = ()
+    departure: Departure | None = None
 
     def to_document(self) -> dict[str, Any] | None:
         document = {
@@ -188,6 +200,8 @@ class Details(NamedTuple):
             "new_tool": self.new_tool,
             "aside": [fault._asdict() for fault in self.aside],
             "patterns": [pattern._asdict() for pattern in self.patterns],
+            "unread": self.unread,
+            "departure": self.departure and self.departure._asdict(),
         }
         return {name: value for name, value in document.items() if value} or None
 
@@ -207,6 +221,8 @@ class Details(NamedTuple):
             document.get("new_tool", False),
             [SpecificationFault(**fault) for fault in document.get("aside", ())],
             [Pattern(**pattern) for pattern in document.get("patterns", ())],
+            document.get("unread", ()),
+            Departure(**document["departure"]) if "departure" in document else None,
         )
 
 

@@ -1,146 +1,27 @@
-"""Which lots belong to one incident. docs/incidents.md gives the rules in words.
+"""Which lots belong to one incident, and how it ends. docs/incidents.md gives the rules in words.
 
 The lots are taken one at a time, and all that is remembered of them is a `Course`. So the incidents are the
 same whether the lots came singly or in one file.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from copy import copy
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
-from spc.domain.alerts import URGENT_KINDS
+from spc.domain.alerts import URGENT_KINDS, WORST_FIRST, Kind
+from spc.domain.decisions import Closure, Decisions
+from spc.domain.incidents import Ending
+from spc.domain.signs import Sign
+from spc.domain.tally import CALM, LONGEST_CALM, RUN, STEADY, Tally
 
-# After so many lots without a finding, the process is back.
-CALM = 5
-# Drift, the L-tests and run rules are slow, so an incident with nothing else takes longer to be sure of.
-_SLOW_CALM = 20
-# A fault that comes and goes must stay away this many times its longest pause, up to `LONGEST_CALM`.
-_PAUSES = 3
-# Within so many lots, the same cause takes its incident up again.
-LONGEST_CALM = 30
-# So many lots that agree are no accident.
-RUN = 3
 # The most lots that are ever asked to agree on a new cause.
 _LONGEST_RUN = 60
-# A variable named in a smaller share of an incident's lots is a stranger to it.
-_FAMILIAR = 0.05
-# A suspect of the whole incident has at least this share of the likeliest one's weight.
-_SUSPECT = 0.25
-# An incident is about one variable if this share of its lots name it.
-_STEADY = 0.75
 # A fault has unfolded once so many lots have brought no new lead suspect.
 _UNFOLDING = 10
 # A lot that names more variables shows a fault that spreads, not a second one.
 _FEW = 5
-# The kinds of alert, by how much each says of the cause.
-_MOST_TELLING = ("breach", "specification", "drift", "run_rule")
-
-
-class Sign(NamedTuple):
-    """What was found in one lot."""
-
-    number: int
-    # The id of its alert of each kind.
-    alerts: Mapping[str, int]
-    # The findings that go on in it, whichever lot alerted for them.
-    lasting: Sequence[str]
-    # The likeliest first.
-    suspects: Sequence[str]
-
-    @property
-    def is_urgent(self) -> bool:
-        return any(kind in self.alerts for kind in URGENT_KINDS)
-
-
-@dataclass
-class Tally:
-    """What some lots add up to."""
-
-    first: int
-    last: int = 0
-    lots: int = 0
-    longest_pause: int = 0
-    # The first lot with each kind of finding.
-    kinds: dict[str, int] = field(default_factory=dict)
-    # How often each variable was the lead suspect, and how often it was named at all.
-    leads: dict[str, int] = field(default_factory=dict)
-    named: dict[str, int] = field(default_factory=dict)
-    # For each lead suspect, the place in `_MOST_TELLING` and the id of the alert that tells of it best.
-    accounts: dict[str, list[int]] = field(default_factory=dict)
-    # The last lot that may be bad product, and how many such came in a row up to it.
-    last_urgent: int = 0
-    streak: int = 0
-    # Whether they have come in a run, and not stayed away since.
-    set_in: bool = False
-    # How often it has got materially worse, and at which lot it last did.
-    worsenings: int = 0
-    worse_at: int = 0
-    # The last lot whose lead suspect was new to it.
-    widened_at: int = 0
-
-    def copy(self) -> "Tally":
-        fields: dict[str, Any] = {key: copy(value) for key, value in vars(self).items()}
-        return Tally(**fields)
-
-    @property
-    def calm_needed(self) -> int:
-        return min(max(CALM if self.last_urgent else _SLOW_CALM, _PAUSES * self.longest_pause), LONGEST_CALM)
-
-    def strangers(self, suspects: Iterable[str]) -> set[str]:
-        least = _FAMILIAR * sum(self.leads.values())
-        return {name for name in suspects if self.named.get(name, 0) <= least}
-
-    @property
-    def steady_suspect(self) -> str | None:
-        name = max(self.named, key=self.named.__getitem__, default=None)
-        return name if name and self.named[name] >= _STEADY * sum(self.leads.values()) else None
-
-    def add(self, sign: Sign) -> None:
-        pause = sign.number - self.last - 1 if self.lots else 0
-        worse = pause >= self.calm_needed
-        worse |= any(kind in sign.alerts and kind not in self.kinds for kind in URGENT_KINDS)
-        if sign.is_urgent:
-            # Chance patterns can keep an incident open for long, and must not hide a new breach in it.
-            worse |= "run_rule" in self.kinds and sign.number - self.last_urgent > CALM
-            since, self.last_urgent = sign.number - self.last_urgent, sign.number
-            self.streak = self.streak + 1 if since == 1 else 1
-            self.set_in &= since <= LONGEST_CALM
-            if self.streak == RUN and not self.set_in:
-                # It is no news if the run's first lot was.
-                self.set_in, worse = True, worse or sign.number - RUN >= self.worse_at
-        if worse or not self.lots:
-            self.worsenings, self.worse_at = self.worsenings + bool(self.lots), sign.number
-        self.last, self.lots = sign.number, self.lots + 1
-        self.longest_pause = max(self.longest_pause, pause)
-        for kind in sign.alerts:
-            self.kinds.setdefault(kind, sign.number)
-        for name in sign.suspects:
-            self.named[name] = self.named.get(name, 0) + 1
-        lead = sign.suspects[0] if sign.suspects else ""
-        if lead:
-            self.widened_at = self.widened_at if lead in self.leads else sign.number
-            self.leads[lead] = self.leads.get(lead, 0) + 1
-        for kind, alert_id in sign.alerts.items():
-            account = [(*_MOST_TELLING, kind).index(kind), alert_id]
-            self.accounts[lead] = min(self.accounts.get(lead, account), account)
-
-    @property
-    def variables(self) -> list[str]:
-        """The suspects, the likeliest first, without those that were only named now and then."""
-        weights = {name: count + self.leads.get(name, 0) for name, count in self.named.items()}
-        least = _SUSPECT * max(weights.values(), default=0)
-        return sorted((name for name in weights if weights[name] >= least), key=lambda name: -weights[name])
-
-    @property
-    def telling_alert(self) -> int:
-        return self.accounts[min(self.accounts, key=lambda x: (-self.leads.get(x, 0), self.accounts[x]))][1]
-
-    def affects(self, sign: Sign) -> bool:
-        """A lasting finding counts once it has alerted, so one that is switched off never does."""
-        return bool(sign.alerts) or any(
-            self.kinds[kind] <= sign.number for kind in sign.lasting if kind in self.kinds
-        )
+# The step of an incident's first lot. Step 0, which stands for never, is then long ago.
+_FIRST_STEP = 1000
 
 
 @dataclass
@@ -148,9 +29,25 @@ class Course:
     """An incident so far: the lots that are surely its own, then those that may prove to be a new cause's."""
 
     sure: Tally
+    # The baseline that found it, and whether its lots are late ones.
+    version: int
+    late: bool
+    # The number of the last lot that it was shown, and the last step.
+    seen: int
+    step: int
     doubtful: list[Sign] = field(default_factory=list)
-    # The suspects of the incidents that it follows without a break.
+    # Whether it follows another incident without a break; their suspects; the findings that went on into it.
+    follows: bool = False
     earlier: list[str] = field(default_factory=list)
+    inherited: list[str] = field(default_factory=list)
+    # How many of the latest lots could not show whether it goes on.
+    blind: int = 0
+    # By kind of alert: the change since its last such alert, which might be all that has stopped them.
+    eased: dict[str, Ending] = field(default_factory=dict)
+    # Why it takes no more lots.
+    cut: Ending | None = None
+    # Whether it has a bad lot that was not known when it was closed.
+    outgrew_closure: bool = False
 
     def __post_init__(self) -> None:
         self.whole = self.sure.copy()
@@ -158,34 +55,97 @@ class Course:
             self.whole.add(sign)
 
     @classmethod
-    def beginning(cls, signs: Sequence[Sign], after: "Course | None" = None) -> "Course":
-        tally = Tally(signs[0].number)
-        if after:
-            going_on = {kind for sign in signs for kind in sign.lasting}
-            tally.kinds = {kind: tally.first for kind in after.sure.kinds if kind in going_on}
+    def beginning(
+        cls, signs: Sequence[Sign], after: "Course | None" = None, closure: Closure | None = None
+    ) -> "Course":
+        first, going_on = signs[0], {kind for sign in signs for kind in sign.lasting}
+        inherited = [kind for kind in after.whole.kinds if kind in going_on] if after else []
+        if closure:
+            inherited = list(closure.entry.event.inherited)
+        tally = Tally(first.number, kinds=dict.fromkeys(inherited, first.number))
         for sign in signs:
-            tally.add(sign)
-        return cls(tally, [], sorted({*after.earlier, *after.sure.named}) if after else [])
+            tally.add(sign._replace(step=sign.step - first.step + _FIRST_STEP))
+        course = cls(tally, first.version, first.late, tally.last, tally.step, inherited=inherited)
+        if after:
+            course.follows, course.earlier = True, sorted({*after.earlier, *after.whole.named})
+        course.outgrew_closure = bool(closure and not closure.knew_of(first))
+        return course
 
     def to_document(self) -> dict[str, Any]:
-        return {"sure": vars(self.sure), "doubtful": self.doubtful, "earlier": self.earlier}
+        return {**{name: one for name, one in vars(self).items() if name != "whole"}, "sure": vars(self.sure)}
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any]) -> "Course":
-        doubtful = [Sign(*sign) for sign in document["doubtful"]]
-        return cls(Tally(**document["sure"]), doubtful, document["earlier"])
+        sure, doubtful = Tally.from_document(document["sure"]), [Sign(*sign) for sign in document["doubtful"]]
+        return cls(**{**document, "sure": sure, "doubtful": doubtful})
+
+    @property
+    def calm_lots(self) -> int:
+        """How many lots since its last have shown that the fault was not there."""
+        return self.step - self.whole.step
+
+    @property
+    def _is_calm(self) -> bool:
+        return self.calm_lots >= self.whole.calm_needed
+
+    def ended_by(self, closure: Closure | None, active_version: int) -> Ending | None:
+        """None while it goes on."""
+        if self.late:
+            return Ending.LATE
+        if self._is_calm:
+            return Ending(next(iter(self.eased.values()), Ending.RECOVERY))
+        if self.cut and self.cut != Ending.CLOSED:
+            return Ending(self.cut)
+        if (closure.entry.event.version if closure else active_version) != self.version:
+            return Ending.NEW_BASELINE
+        return Ending.CLOSED if closure else None
+
+    @property
+    def live_kind(self) -> Kind | None:
+        """The worst finding that still stands. One lot more must be free of it than had it, or enough."""
+        whole = self.whole
+        for kind in WORST_FIRST:
+            if self.step - whole.steps.get(kind, 0) < min(whole.counts.get(kind, 0) + 1, whole.calm_needed):
+                return kind
+        return None
+
+    def _note_easing(self, sign: Sign) -> None:
+        if (sign.eased_kinds or sign.eased_limits) and not self._is_calm:
+            self.eased |= {kind: Ending.NEW_RULES for kind in sign.eased_kinds if kind in self.whole.kinds}
+            if set(sign.eased_limits) & set(self.whole.outside):
+                self.eased["specification"] = Ending.NEW_SPECIFICATION
+
+    def _shows_calm(self, sign: Sign) -> bool:
+        """Whether a lot that lacks the fault would have shown it, had it still been there."""
+        whole = self.whole
+        if sign.aside or (sign.behind and sign.time < whole.times[1]) or whole.affects(sign):
+            return False
+        return not (sign.unread and set(sign.unread) & {*whole.variables[:1], *whole.outside})
+
+    def _pass(self, sign: Sign) -> None:
+        """Take note of a lot that is not one of its own."""
+        if self._shows_calm(sign):
+            self.step, self.blind = self.step + 1, 0
+        else:
+            self.blind += 1
+
+    def _add(self, sign: Sign) -> Sign:
+        self.step, self.blind = self.step + 1, 0
+        self.eased = {kind: why for kind, why in self.eased.items() if kind not in sign.alerts}
+        self.whole.add(sign := sign._replace(step=self.step))
+        return sign
 
     def _is_over(self, sign: Sign) -> bool:
         """Whether this lot comes too late for the incident. One with the same cause may come later."""
-        whole = self.whole
+        whole, step = self.whole, self.step + 1
         same_cause = bool(sign.suspects) and not whole.strangers(sign.suspects[:1])
         if same_cause or not sign.is_urgent:
-            return sign.number - whole.last > (LONGEST_CALM if same_cause else whole.calm_needed)
+            return step - whole.step > (LONGEST_CALM if same_cause else whole.calm_needed)
         # The drift chart goes on remembering a breach, and must not tie the next fault to it.
         began_urgent = any(whole.kinds.get(kind) == whole.first for kind in URGENT_KINDS)
         if began_urgent:
-            return sign.number - whole.last_urgent > whole.calm_needed
-        return sign.number - whole.last > CALM
+            return step - whole.urgent_step > whole.calm_needed
+        return step - whole.step > CALM
 
     def _replaces(self, sign: Sign) -> bool:
         """Whether the lot lacks the one variable that the incident has been about."""
@@ -194,7 +154,7 @@ class Course:
     def _run_needed(self) -> int | None:
         """How many doubtful lots must agree to show a new cause. None if these can show none."""
         sure, naming = self.sure, [sign for sign in self.doubtful if sign.suspects]
-        if not sure.named or not self.doubtful[0].suspects or self.whole.last - naming[-1].number > CALM:
+        if not sure.named or not self.doubtful[0].suspects or self.whole.step - naming[-1].step > CALM:
             return None
         common = set(naming[0].suspects).intersection(*(sign.suspects for sign in naming))
         replaced = all(map(self._replaces, naming))
@@ -202,8 +162,8 @@ class Course:
         if not (replaced or joined):
             return None
         # A fault takes some lots to unfold. While it does, only a clean change of suspect counts.
-        unfolding = sure.last_urgent == naming[0].number - 1 and sure.last - sure.widened_at < _UNFOLDING
-        one_lead = max(sure.leads.values()) >= max(RUN, _STEADY * sum(sure.leads.values()))
+        unfolding = sure.urgent_step == naming[0].step - 1 and sure.step - sure.widened_step < _UNFOLDING
+        one_lead = max(sure.leads.values()) >= max(RUN, STEADY * sum(sure.leads.values()))
         if unfolding and not (replaced and one_lead):
             return None
         # One that has wandered among many variables may well reach another, so more lots must agree.
@@ -211,33 +171,71 @@ class Course:
         wandered = {*self.earlier, *(usual_leads if replaced else sure.named)}
         return min(max(RUN * len(wandered), RUN if replaced and common else _UNFOLDING), _LONGEST_RUN)
 
-    def take(self, sign: Sign) -> "Course | None":
-        """Take the lot in, or give the new incident that it shows to have begun."""
-        if self._is_over(sign):
-            if not sign.alerts:
-                return None
-            return Course.beginning([sign], self if sign.number == self.whole.last + 1 else None)
-        self.whole.add(sign)
-        self.doubtful.append(sign)
+    def _take(self, sign: Sign) -> "Course | None":
+        """Take the lot in, and give the new incident that it shows to have begun, if any."""
+        self.doubtful.append(self._add(sign))
         needed = None
         while self.doubtful and (needed := self._run_needed()) is None:
             self.sure.add(self.doubtful.pop(0))
         if needed is None or sum(bool(one.suspects) for one in self.doubtful) < needed:
             return None
         signs, self.doubtful, self.whole = self.doubtful, [], self.sure.copy()
+        self.step, self.cut = signs[0].step - 1, Ending.ANOTHER_INCIDENT
         return Course.beginning(signs, self)
 
+    def _why_cut(self, sign: Sign, own: Closure | None) -> Ending | None:
+        """Why neither this lot nor a later one can say anything of the incident."""
+        if own and sign.number > own.entry.event.latest:
+            return Ending.CLOSED
+        if self.late and sign.number > self.seen + 1:
+            return Ending.LATE
+        if sign.version != self.version and (sign.alerts or not sign.aside):
+            return Ending.NEW_BASELINE
+        return Ending.RECOVERY if self.calm_lots >= LONGEST_CALM else None
 
-def courses(signs: Iterable[Sign], current: Course | None, closed_at: Collection[int]) -> Iterator[Course]:
-    """The incidents, from `current` on. No incident goes on past a lot in `closed_at`."""
+    def show(self, sign: Sign, decisions: Decisions) -> "Course | None":
+        """Show it the next lot. Gives the new incident that the lot belongs to, if any."""
+        own, closure = decisions.closure_at(self.whole.first), decisions.closure_at(sign.number)
+        within = own is not None and closure is own
+        self.cut = None if within else self._why_cut(sign, own)
+        self.seen = sign.number
+        if not self.cut:
+            self._note_easing(sign)
+            if sign.late != self.late:
+                self.blind += 1
+                return None
+            if not self.whole.affects(sign):
+                self._pass(sign)
+                return None
+            if own and within:
+                self.sure.add(self._add(sign))
+                self.outgrew_closure |= not own.knew_of(sign)
+                return None
+            if not (own or closure or self._is_over(sign)):
+                return self._take(sign)
+            if not sign.alerts:
+                # Once the process is back, a finding that never alerted again is not this fault's.
+                self.step += self._is_calm
+                return None
+            self.cut = Ending.ANOTHER_INCIDENT
+        if not sign.alerts or sign.late != self.late:
+            return None
+        unbroken = not self.calm_lots and sign.version == self.version and self.cut != Ending.LATE
+        return Course.beginning([sign], self if unbroken else None, closure)
+
+
+def courses(
+    signs: Iterable[Sign], current: Course | None, decisions: Decisions, late: bool
+) -> Iterator[Course]:
+    """The incidents of late lots, or those of the others, from `current` on."""
     for sign in signs:
-        if current and current.whole.last in closed_at:
-            yield current
-            current = None
         if current is None:
-            current = Course.beginning([sign]) if sign.alerts else None
-        elif current.whole.affects(sign) and (following := current.take(sign)):
-            yield current
-            current = following
+            if sign.alerts and sign.late == late:
+                current = Course.beginning([sign], closure=decisions.closure_at(sign.number))
+        elif sign.late or not late:
+            following = current.show(sign, decisions)
+            if current.cut:
+                yield current
+                current = following
     if current:
         yield current

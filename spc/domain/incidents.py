@@ -3,13 +3,33 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from enum import StrEnum
 from typing import Any
 
 from spc.domain.alerts import URGENT_KINDS, WORST_FIRST, Kind
 
 
+class Ending(StrEnum):
+    """How an incident ended. Only the first says that the process came back."""
+
+    RECOVERY = "recovery"
+    NEW_BASELINE = "new baseline"
+    NEW_SPECIFICATION = "new specification"
+    NEW_RULES = "new rules"
+    ANOTHER_INCIDENT = "another incident"
+    CLOSED = "closure"
+    # Its lots came late, so it was in the past when it was found.
+    LATE = "late lots"
+    WITHDRAWN = "withdrawal"
+
+
+LIMITS_CHANGED = (Ending.NEW_BASELINE, Ending.NEW_SPECIFICATION, Ending.NEW_RULES)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Incident:
+    """Lots whose alerts belong together in time and cause."""
+
     id: int
     process_id: int
     process: str
@@ -22,21 +42,33 @@ class Incident:
     began_at: datetime
     last_at: datetime
     lot_count: int
-    # Its last lot that breached or was out of specification.
-    urgent_number: int | None
+    # Whether its lots came late.
+    late: bool
     kinds: Sequence[Kind]
-    # The suspects, the likeliest first.
+    # The suspects, the likeliest first, and the variables that were out of specification.
     variables: Sequence[str]
-    # The cause, in the words of the alert on the lot `telling_lot`.
+    outside: Sequence[str]
+    # Its worst fact, in the words of the alerts on the lot `telling_lot`.
     summary: str
     telling_lot: str
     worsenings: int
-    # Whether a later incident took over from it before the process was back.
-    superseded: bool
-    # The process is back once it has a lot of this number, and `latest_number` is its last.
-    back_at_number: int
-    latest_number: int
+    # None while it goes on. Who activated the baseline that ended it, if one did, and when.
+    ended_by: Ending | None
+    limits_moved_by: str | None
+    limits_moved_at: datetime | None
+    # While it goes on: the worst finding that still stands, if one does.
+    live_kind: Kind | None
+    # What is wrong now, in the words of the alerts on the lot `live_lot`.
+    live_summary: str
+    live_lot: str
+    # The lots since its last that have shown no sign of it, and how many must.
+    calm_lots: int
+    calm_needed: int
+    # How many of the latest lots could not show whether it goes on.
+    blind_lots: int
 
+    # The place of the closure that holds its lots together, if it was ever closed.
+    closure_number: int | None
     # open, acknowledged or closed.
     state: str
     acknowledged_at: datetime | None
@@ -77,19 +109,14 @@ class Incident:
 
     @property
     def ongoing(self) -> bool:
-        ended = self.withdrawn or self.superseded or self.state == "closed"
-        return not ended and self.latest_number < self.back_at_number
+        return self.ended_by is None
 
     @property
     def tone(self) -> str:
-        """Strong colour is for what the process's last lot shows."""
-        if not self.ongoing or self.calm_lots or self.shelved_until:
+        """Strong colour is for a finding that still stands."""
+        if not self.live_kind or self.shelved_until:
             return "past"
-        return "act" if self.urgent_number == self.last_number else "watch"
-
-    @property
-    def calm_lots(self) -> int:
-        return self.latest_number - self.last_number
+        return "act" if self.live_kind in URGENT_KINDS else "watch"
 
 
 def incident_json(incident: Incident) -> dict[str, Any]:
@@ -98,6 +125,7 @@ def incident_json(incident: Incident) -> dict[str, Any]:
         *("first_lot", "last_lot", "first_number", "last_number", "lot_count", "began_at", "last_at"),
         *("created_at", "acknowledged_at", "acknowledged_by", "escalated_at", "escalated_by"),
         *("shelved_until", "shelved_reason", "closed_at", "closed_by", "cause", "action", "comment"),
+        *("ended_by", "late"),
     )
     values = {name: getattr(incident, name) for name in names}
     return {name: it.isoformat() if isinstance(it, datetime) else it for name, it in values.items()}

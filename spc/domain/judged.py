@@ -101,6 +101,8 @@ class StoredLot(JudgedLot):
     # Either keeps a lot out of drift, the L-tests and capability. A void lot also leaves the charts.
     void: bool = False
     set_up: bool = False
+    # It was measured well before lots that were stored already, so it says nothing of the present.
+    late: bool = False
 
     @property
     def counts(self) -> bool:

@@ -12,6 +12,7 @@ from spc.domain.findings import (
     NO_DETAILS,
     T2_CHARTS,
     Change,
+    Departure,
     Details,
     Diagnosis,
     DriftOnset,
@@ -39,6 +40,9 @@ class Rules:
     units: Mapping[str, str] = field(default_factory=dict)
     specifications: Mapping[str, Specification] = field(default_factory=dict)
     run_rules: str = "off"
+    alerts_off: Sequence[str] = ()
+    # In seconds. With 0 no lot is late.
+    late_after: float = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +124,7 @@ def judge(model: BaselineModel, batch: Batch, rules: Rules, earlier: Earlier) ->
     faults = specification_faults(batch.lots, rules.specifications)
     stuck, dead, changes = found.stuck_gauges(), found.dead_sensors(), found.changes()
     missing, new_tools, aside = found.missing(), set(found.new_tools()), batch.faults_aside
-    patterns = _patterns(found, rules.run_rules)
+    patterns, unread = _patterns(found, rules.run_rules), found.unread()
 
     scored = _scored(found.scores)
     flags, details = scored.flags.copy(), list(scored.details)
@@ -150,6 +154,8 @@ def judge(model: BaselineModel, batch: Batch, rules: Rules, earlier: Earlier) ->
             new_tool=index in new_tools,
             aside=aside.get(index, ()),
             patterns=patterns.get(index, ()),
+            unread=unread.get(index, ()),
+            departure=Departure(*diagnoses[index]["departure"]) if index in diagnoses else None,
         )
     windows = Windows(tests.value, tests.critical, tests.p_value, tests.lots, tests.verdict)
     methods = np.full(len(batch), drift.method, dtype=object)

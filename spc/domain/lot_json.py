@@ -102,6 +102,7 @@ def lot_json(lot: JudgedLot) -> dict[str, Any]:
             "source": lot.source,
             "void": lot.void,
             "set_up": lot.set_up,
+            "late": lot.late,
         }
     return document
 

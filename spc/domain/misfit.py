@@ -10,9 +10,14 @@ from spc.domain.findings import BREACH, Flag
 LOTS, _BEGINS, _ENDS = 100, 60, 20
 
 
-def is_over(flags: Sequence[int]) -> bool:
-    """Whether few enough of the latest lots alarm."""
-    return sum(bool(one & (BREACH | Flag.DRIFT)) for one in flags[-LOTS:]) < _ENDS
+def alarms_in(flags: Sequence[int]) -> int:
+    """How many of the latest lots alarm."""
+    return sum(bool(one & (BREACH | Flag.DRIFT)) for one in flags[-LOTS:])
+
+
+def holds(flags: Sequence[int], misfit: bool) -> bool:
+    """Whether the baseline does not fit after these lots, given whether it was said not to."""
+    return alarms_in(flags) >= _ENDS if misfit else len(flags) >= LOTS and alarms_in(flags) >= _BEGINS
 
 
 def turns(

@@ -9,12 +9,14 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
+from spc.domain.events import Entry, Event
 from spc.domain.process import Process
 from spc.errors import NotFoundError, SpcError
 from spc.service.live_settings import LiveSettings, read_live
 from spc.settings import Settings
 from spc.store import (
     audit_log,
+    events,
     processes,
     stored_settings,
 )
@@ -22,6 +24,8 @@ from spc.store.database import Database, Transaction
 from spc.store.migrate import REVISIONS, migrate, stored_revision
 
 log = logging.getLogger(__name__)
+# In the record, who did what no person is known to have done, as when the settings file was changed.
+AUTOMATIC = "spc"
 
 
 class Site:
@@ -113,6 +117,13 @@ def require_process(transaction: Transaction, name: str, *, lock: bool = False) 
         else "A process begins with its baseline: `spc baseline create PROCESS FILE`."
     )
     raise NotFoundError(f"There is no process {name!r}. {remedy}")
+
+
+def declare(
+    site: Site, transaction: Transaction, process: Process, event: Event, actor: str, reason: str
+) -> None:
+    """Add to the record an event that holds from the process's next lot on. The process must be locked."""
+    events.add(transaction, process.id, [Entry(process.lot_count + 1, event, site.now(), actor, reason)])
 
 
 def record_change(

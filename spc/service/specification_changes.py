@@ -5,17 +5,16 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, Literal, NamedTuple
 
+from spc.domain.events import Entry, SpecificationChanged
 from spc.domain.specification import outside
 from spc.errors import InputError
 from spc.readers.measurements import Specification
 from spc.service.baselines.versions import Version, load_version, own_limits_in_settings, rules_for
 from spc.service.ingest.corrections import checked_reason
-from spc.service.site import Site, record_change, require_process
+from spc.service.site import Site, declare, record_change, require_process
 from spc.service.specifications import Period, periods
-from spc.store import lot_ranges
-from spc.store import specifications as store
+from spc.store import events, lot_ranges
 from spc.store.lot_ranges import Mark, Span
-from spc.store.specifications import Change
 
 # A capable process has far less of its old sample outside, so limits that put more there may be mistyped.
 _DOUBTFUL_SHARE = 0.05
@@ -44,7 +43,7 @@ class Specifications(NamedTuple):
     now: list[InForce]
     # Both oldest first.
     periods: list[NamedPeriod]
-    changes: list[Change]
+    changes: list[Entry[SpecificationChanged]]
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -62,7 +61,7 @@ class Specifications(NamedTuple):
                 for period, first, last in self.periods
             ],
             "changes": [
-                one._asdict() | {"limits": asdict(one.limits), "changed_at": one.changed_at.isoformat()}
+                {**one.event.to_document(), "first_number": one.number, **one.who_and_why()}
                 for one in self.changes
             ],
         }
@@ -71,7 +70,8 @@ class Specifications(NamedTuple):
 def specifications_of(site: Site, process: str) -> Specifications:
     with site.database.read() as transaction:
         row = require_process(transaction, process)
-        version, changes = load_version(site, transaction, row), store.changes_of(transaction, row.id)
+        version = load_version(site, transaction, row)
+        changes = events.between(transaction, row.id, [SpecificationChanged])
         runs = periods(transaction, row, 1, row.lot_count, site)
         ends = Span.of_numbers(row.id, sorted({number for run in runs for number in (run.first, run.last)}))
         marks = {mark.number: mark for mark in lot_ranges.excerpts(transaction, Mark, ends)}
@@ -149,9 +149,7 @@ def change_specifications(
             _check(name, limits := Specification(**after))
             if not confirmed and (doubt := _doubt(version, name, limits)):
                 raise DoubtError(doubt)
-            store.add_change(
-                transaction, row.id, Change(name, limits, row.lot_count + 1, site.now(), actor, reason)
-            )
+            declare(site, transaction, row, SpecificationChanged(name, limits), actor, reason)
             record_change(
                 site,
                 transaction,

@@ -2,15 +2,14 @@
 
 from typing import NamedTuple
 
+from spc.domain.events import Entry, Limits, LimitsInForce
 from spc.domain.process import Process
 from spc.domain.studied import Provenance
 from spc.readers.measurements import Specification
 from spc.service.baselines.versions import limits_in_settings
-from spc.service.site import Site
-from spc.store import processes
-from spc.store import specifications as store
+from spc.service.site import AUTOMATIC, Site
+from spc.store import events, lot_ranges, processes
 from spc.store.database import Transaction
-from spc.store.specifications import Limits
 
 
 class Period(NamedTuple):
@@ -30,12 +29,17 @@ def _reconstructed(
 ) -> list[tuple[int, Limits]]:
     """The first format recorded no limits. Its lots had their baseline's, unless the settings gave others."""
     in_settings, found = limits_in_settings(site, process.name) if site else {}, []
-    for start, version in store.version_runs(transaction, process.id, first, last):
+    for start, version in lot_ranges.version_runs(transaction, process.id, first, last):
         row = processes.baseline(transaction, process.id, version)
         assert row
         own = Provenance.model_validate(row["document"]["provenance"]).specifications
         found.append((start, _stated({**own, **in_settings})))
     return found
+
+
+def _recorded(transaction: Transaction, process: Process, first: int, last: int) -> list[tuple[int, Limits]]:
+    found = events.in_force(transaction, process.id, LimitsInForce, first, last)
+    return [(entry.number, entry.event.limits) for entry in found]
 
 
 def periods(
@@ -48,7 +52,7 @@ def periods(
     first, last = max(first, 1), min(last, process.lot_count)
     if first > last:
         return []
-    starts = store.starts(transaction, process.id, first, last)
+    starts = _recorded(transaction, process, first, last)
     if (recorded_from := starts[0][0] if starts else last + 1) > first:
         starts[:0] = _reconstructed(transaction, process, first, recorded_from - 1, site)
     starts = [start for at, start in enumerate(starts) if not at or start[1] != starts[at - 1][1]]
@@ -60,11 +64,12 @@ def note_in_force(
     site: Site, transaction: Transaction, process: Process, number: int, limits: Limits
 ) -> None:
     """These limits judge the new lots from `number` on. The process must be locked."""
-    latest = store.starts(transaction, process.id, number, number)
+    latest, new = _recorded(transaction, process, number, number), []
     if not latest and number > 1:
         # Written down now, before the settings can change.
-        latest = _reconstructed(transaction, process, 1, number - 1, site)
-        for start, earlier in latest:
-            store.begin_period(transaction, process.id, start, earlier)
+        new = latest = _reconstructed(transaction, process, 1, number - 1, site)
     if not latest or latest[-1][1] != _stated(limits):
-        store.begin_period(transaction, process.id, number, _stated(limits))
+        new = [*new, (number, _stated(limits))]
+    events.add(
+        transaction, process.id, [Entry(at, LimitsInForce(own), site.now(), AUTOMATIC) for at, own in new]
+    )

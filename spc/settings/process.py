@@ -62,6 +62,8 @@ class ProcessSettings(SourceSettings):
     escalate_to: Addresses = ()
     escalate_after: Interval = timedelta(minutes=30)
     silent_after: Interval | None = None
+    # Long enough for gauges that each send their readings once a shift.
+    late_after: Duration = timedelta(hours=12)
 
     @model_validator(mode="after")
     def _first_list_first(self) -> Self:

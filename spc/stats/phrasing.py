@@ -66,14 +66,20 @@ class Scale:
     def offset(self, difference: float) -> str:
         return f"{self.amount(difference)} {'high' if difference > 0 else 'low'}"
 
-    def levels(self, usual: float, difference: float) -> tuple[str, str]:
-        """The level found and the usual one, with the digits that tell them apart."""
+    def levels(self, usual: float, difference: float, deviation: float = 0) -> tuple[str, str]:
+        """The level found and the usual one, with the digits that tell them apart.
+
+        However far apart they are, the digits also show a step of the variable's standard `deviation`.
+        """
         found = usual + difference
         if self.logged:
             found, usual = _unlogged(found), _unlogged(usual)
+            deviation *= usual
         decimals = max(_decimals(found - usual, 2), 0)
-        if abs(found) > 1e3 * abs(usual) > 0 and decimals == 0:  # a wild reading
+        wild = abs(found) > 1e3 * abs(usual) > 0 and decimals == 0
+        if wild:
             return self._in_units(figure(found, 3)), self._in_units(figure(usual, 3))
+        decimals = max(decimals, _decimals(float(f"{deviation:.0e}"), 1))
         if self.logged:
             decimals = max(decimals, _decimals(min(found, usual), 2))
         return self._in_units(_written(found, decimals)), self._in_units(_written(usual, decimals))

@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, and_, not_, or_, select, text, update
 
-from spc.domain.alerts import Alert, StoredAlert
+from spc.domain.alerts import MISFIT, Alert, StoredAlert
 from spc.domain.process import Process
 from spc.store.database import Transaction
 from spc.store.lot_ranges import Span
@@ -15,11 +15,15 @@ from spc.store.schema import alerts, lots, processes
 
 # Spelled out, since SQLite uses a partial index only for the very same condition.
 _UNESCALATED = text("escalated_at IS NULL AND state = 'open'")
+_DRIFT = text("kind = 'drift'")
 _LASTING = (alerts.c.condition.is_not(None), alerts.c.cleared_at.is_(None))
 # Those that are in no incident.
 LOOSE = and_(text("(kind = 'data' OR lot_number IS NULL)"))
 # It is closed, or its lot was corrected. A data fault that has cleared is still worth knowing of.
 _NEEDLESS = or_(alerts.c.state == "closed", and_(alerts.c.cleared_at.is_not(None), alerts.c.kind != "data"))
+
+# An alert that had cleared stands again, with what people did about it, and is to be told again.
+RESTORED: dict[str, Any] = {"cleared_at": None, "notified_at": None}
 
 # The fields of `StoredAlert`.
 WITH_PROCESS = select(alerts, processes.c.name.label("process")).join(
@@ -33,7 +37,7 @@ def add(
     if new:
         common = {"process_id": process_id, "created_at": now, "state": "open"}
         if not mailed:
-            common |= {"notified_at": now, "escalated_at": now}
+            common |= {"notified_at": now}
         transaction.execute(alerts.insert(), [vars(alert) | common for alert in new])
 
 
@@ -56,11 +60,27 @@ def clear_loose(transaction: Transaction, process_id: int, raised_at: datetime, 
     transaction.execute(update(alerts).where(*own, *passing).values(cleared_at=now))
 
 
-def standing_on(transaction: Transaction, span: Span) -> Sequence[Any]:
-    """The id, lot number and code of each alert on these lots that has not cleared."""
+def restore_loose(
+    transaction: Transaction, process_id: int, raised_at: datetime, cleared_at: datetime
+) -> None:
+    """The alerts in no incident that one upload raised, and that its undoing cleared."""
+    own = (alerts.c.process_id == process_id, alerts.c.created_at == raised_at, LOOSE)
+    transaction.execute(update(alerts).where(*own, alerts.c.cleared_at == cleared_at).values(RESTORED))
+
+
+def on_lots(transaction: Transaction, span: Span) -> list[StoredAlert]:
+    """Oldest first, those that have cleared too."""
     own = (alerts.c.process_id == span.process_id, alerts.c.lot_number.between(span.first, span.last))
-    query = select(*alerts.c["id", "lot_number", "code"]).where(*own, alerts.c.cleared_at.is_(None))
-    return transaction.execute(query).all()
+    return all_as(StoredAlert, transaction, WITH_PROCESS.where(*own).order_by(alerts.c.id + 0))
+
+
+def drift_onset(transaction: Transaction, process_id: int, number: int) -> tuple[str, str] | None:
+    """The name of the lot at which the latest drift up to this lot alerted, and what was said of it."""
+    query = select(lots.c.name, alerts.c.summary).select_from(alerts.join(lots))
+    query = query.where(alerts.c.process_id == process_id, _DRIFT, alerts.c.lot_number <= number)
+    query = query.where(alerts.c.cleared_at.is_(None)).order_by(alerts.c.lot_number.desc())
+    row = transaction.execute(query.limit(1)).first()
+    return (row.name, row.summary) if row else None
 
 
 def processes_to_notify(transaction: Transaction) -> list[Process]:
@@ -95,6 +115,8 @@ def unescalated(
 ) -> list[StoredAlert]:
     query = WITH_PROCESS.where(alerts.c.process_id == process_id, _UNESCALATED, *[LOOSE] * loose_only)
     query = query.where(alerts.c.notified_at <= notified_before, alerts.c.cleared_at.is_(None))
+    # Nobody is told of a misfit, so it has no answer to wait for.
+    query = query.where(alerts.c.code != MISFIT)
     return all_as(StoredAlert, transaction, query.order_by(alerts.c.id).limit(most))
 
 

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +13,11 @@ from spc.domain.batch import NO_TIME, Batch
 from spc.domain.findings import NO_DETAILS, Details, Flag
 from spc.domain.judged import JudgedLots, StoredLot, Windows, with_none
 from spc.domain.judging import Judgement
+from spc.domain.lateness import Order, time_of
 from spc.stats.lots import Floats, Ints, Lots
 from spc.stats.monitoring.scoring import ChartScores
 
 Columns = Mapping[str, Sequence[Any]]
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 # Each chart's value, limit, warning line and p-value.
 _MEAN = ("t2_mean", "t2_mean_limit", "t2_mean_warning", "t2_mean_p_value")
@@ -36,10 +36,10 @@ JUDGED = (
     *("t2_total_plain", "item_limit", "item_warning", "spread", "spread_error", "item_t2"),
     *(*_L_VALUES, *_L_CRITICAL, *_L_P_VALUES, "window_lots", "window_verdict"),
 )
-_PLACE = ("number", "key", "baseline_version", "time", "received_at", "source", "void", "set_up")
+_PLACE = ("number", "key", "baseline_version", "time", "received_at", "source", "void", "set_up", "late")
 STORED = (*JUDGED, "details", *_PLACE)
-# The value and the limit of each T² chart.
-AGAINST_LIMITS = (*_MEAN[:2], *_DISPERSION[:2], *_TOTAL[:2], *_ITEMS[:2])
+# What `shares_of_limit` takes.
+AGAINST_LIMITS = (*_MEAN[:2], *_DISPERSION[:2], *_TOTAL[:2], *_ITEMS[:2], *_DRIFT[:3])
 
 
 def unpack(packed: bytes, columns: int | None = None) -> Floats:
@@ -84,11 +84,12 @@ class PackedItems(NamedTuple):
         )
 
 
-class Inputs(NamedTuple):
-    """What else a lot's new judging needs. The fields are columns."""
+class Place(NamedTuple):
+    """What else a lot's new judging is compared with. The fields are columns."""
 
-    amendments: Mapping[str, Any] | None
     trace: bytes | None
+    newest: int | None
+    behind: bool
 
 
 class Upload(NamedTuple):
@@ -108,6 +109,7 @@ class LotsToStore:
     received_at: datetime
     batch: Batch
     judgement: Judgement
+    order: Order
     set_up: bool = False
     # One for each lot, if they came in several.
     uploads: Sequence[Upload] = ()
@@ -121,6 +123,7 @@ class LotsToStore:
             **judgement_columns(self.judgement),
             **_item_columns(self.batch, received),
             **({"set_up": [True] * count} if self.set_up else {}),
+            **{name: own.tolist() for name, own in self.order._asdict().items() if own.any()},
             "process_id": [self.process_id] * count,
             "number": range(self.first, self.first + count),
             "baseline_version": [self.baseline_version] * count,
@@ -194,8 +197,7 @@ def _item_columns(batch: Batch, received: Sequence[datetime]) -> Columns:
         columns["item_times"] = _packed_per_lot(batch.times, lots.sizes, "<i8")
         latest = np.maximum.reduceat(batch.times, lots.starts).tolist()
         columns["time"] = [
-            now if time == NO_TIME else _EPOCH + timedelta(microseconds=time)
-            for time, now in zip(latest, received, strict=True)
+            now if time == NO_TIME else time_of(time) for time, now in zip(latest, received, strict=True)
         ]
     if lots.censoring is not None:
         packed = _packed_per_lot(lots.censoring, lots.sizes, "i1")

@@ -5,19 +5,29 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple, TypeVar
 
-from sqlalchemy import ColumnElement, Select, func, not_, or_, select, text
+from sqlalchemy import ColumnElement, FromClause, Select, and_, bindparam, func, not_, or_, select, text
 
-from spc.domain.findings import Details
+from spc.domain.batch import NO_TIME
 from spc.domain.judged import JudgedLots, StoredLot
+from spc.domain.lateness import microseconds
+from spc.domain.share_of_limit import shares_of_limit
 from spc.store import lot_columns
 from spc.store.database import Transaction
-from spc.store.lot_columns import Inputs, PackedItems
+from spc.store.lot_columns import PackedItems, Place
 from spc.store.rows import Row, all_rows, in_pieces
 from spc.store.schema import baselines, held_lots, left_out, lots
 
 # Spelled out, since SQLite uses a partial index only for the very same condition.
 FLAGGED = text("flags <> 0")
-_COUNTS = not_(or_(lots.c.void, lots.c.set_up))
+_ASIDE = or_(lots.c.void, lots.c.set_up)
+_COUNTS = not_(or_(_ASIDE, lots.c.late))
+
+
+def speaks(table: FromClause) -> ColumnElement[bool]:
+    """Whether a lot says how its process stands. One set aside or out of order does if it is bad."""
+    return and_(
+        ~table.c.late, or_(not_(or_(table.c.void, table.c.set_up, table.c.behind)), table.c.flags != 0)
+    )
 
 
 @dataclass(frozen=True)
@@ -136,6 +146,7 @@ class Mark(NamedTuple):
     baseline_version: int
     void: bool = False
     set_up: bool = False
+    late: bool = False
 
 
 class Values(NamedTuple):
@@ -155,6 +166,8 @@ class Values(NamedTuple):
 class Trace(NamedTuple):
     """What judging needs to know of an earlier lot."""
 
+    number: int
+    late: bool
     name: str
     size: int
     baseline_version: int
@@ -164,7 +177,7 @@ class Trace(NamedTuple):
     window_verdict: str
 
 
-Excerpt = TypeVar("Excerpt", Mark, Values, Trace, PackedItems, Inputs)
+Excerpt = TypeVar("Excerpt", Mark, Values, Trace, PackedItems, Place)
 
 
 def excerpts(
@@ -174,41 +187,48 @@ def excerpts(
     last: int | None = None,
     *,
     counting: bool = False,
+    late_too: bool = False,
 ) -> list[Excerpt]:
     """Oldest first, reading only the columns that `kind` has as its fields.
 
-    `counting` passes over void lots and set-up lots.
+    `counting` passes over void lots and set-up lots, and over late lots unless they are wanted too.
     """
-    return [kind(*row) for row in _read(transaction, span, kind._fields, last, _COUNTS if counting else None)]
+    only = None if not counting else ~_ASIDE if late_too else _COUNTS
+    return [kind(*row) for row in _read(transaction, span, kind._fields, last, only)]
 
 
 class Glance(NamedTuple):
     """A lot on the wall screen."""
 
-    name: str
     flags: int
-    details: Details
-    # The largest of its T² values, each as a share of its limit.
     share_of_limit: float
 
 
 def glances(transaction: Transaction, span: Span, last: int) -> list[Glance]:
-    """Oldest first. A void lot or a set-up lot is among them only if it is out of specification."""
-    columns = ("name", "flags", "details", *lot_columns.AGAINST_LIMITS)
-    rows = _read(transaction, span, columns, last, or_(_COUNTS, lots.c.flags != 0))
-    return [
-        Glance(
-            name,
-            flags,
-            Details.from_document(details),
-            max(
-                value / limit
-                for value, limit in zip(pairs[::2], pairs[1::2], strict=True)
-                if value is not None
-            ),
-        )
-        for name, flags, details, *pairs in rows
-    ]
+    """The latest lots that speak of the present, oldest first."""
+    if not (rows := _read(transaction, span, ("flags", *lot_columns.AGAINST_LIMITS), last, speaks(lots))):
+        return []
+    shares, _ = shares_of_limit([row[1:] for row in rows])
+    return [Glance(row.flags, share) for row, share in zip(rows, shares.tolist(), strict=True)]
+
+
+_NEWEST = select(*lots.c["newest", "time", "received_at"]).where(
+    lots.c.process_id == bindparam("process"), lots.c.number == bindparam("number")
+)
+
+
+def newest_at(transaction: Transaction, process_id: int, number: int) -> int:
+    """The latest time at which this lot or an earlier one was begun, in microseconds."""
+    row = transaction.execute(_NEWEST, {"process": process_id, "number": number}).first()
+    if row is None:
+        return NO_TIME
+    return microseconds(min(row.time, row.received_at)) if row.newest is None else row.newest
+
+
+def made_uncharted(transaction: Transaction, span: Span) -> list[int]:
+    """The void lots and set-up lots that the process made in their turn, and that so wore its tool."""
+    made = and_(_ASIDE, ~lots.c.late, ~lots.c.withdrawn)
+    return [number for (number,) in _read(transaction, span, ["number"], None, made)]
 
 
 def findings(transaction: Transaction, span: Span) -> list[tuple[int, int]]:
@@ -223,6 +243,25 @@ def first_of_each_version(transaction: Transaction, process_id: int) -> list[int
     )
     query = select(first.scalar_subquery()).select_from(baselines).where(baselines.c.process_id == process_id)
     return [number for number in transaction.scalars(query) if number is not None]
+
+
+def version_runs(transaction: Transaction, process_id: int, first: int, last: int) -> list[tuple[int, int]]:
+    """The first lot and the version of each run of these lots that one baseline judged."""
+    runs: list[tuple[int, int]] = []
+    version = 0
+    while True:
+        next_lot = select(func.min(lots.c.number)).where(
+            lots.c.process_id == process_id,
+            lots.c.baseline_version == baselines.c.version,
+            lots.c.number.between(first, last),
+        )
+        query = select(next_lot.scalar_subquery(), baselines.c.version).where(
+            baselines.c.process_id == process_id, baselines.c.version != version
+        )
+        if not (found := [(start, other) for start, other in transaction.execute(query) if start]):
+            return runs
+        first, version = min(found)
+        runs.append((first, version))
 
 
 def held_count(transaction: Transaction, process_id: int, most: int) -> int:

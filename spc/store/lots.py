@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Text, bindparam, cast, func, select, type_coerce, update
+from sqlalchemy import Text, bindparam, cast, exists, func, select, type_coerce, update
 
-from spc.domain.amendments import Undone
-from spc.domain.findings import Details
+from spc.domain.lot_record import LotRecord
 from spc.store.database import Transaction
 from spc.store.lot_columns import LotsToStore
 from spc.store.rows import Row, all_as, all_rows, in_pieces, insert_columns
@@ -19,7 +18,7 @@ _STANDS = left_out.c.withdrawn_at.is_(None)
 
 
 class Namesake(NamedTuple):
-    """What is needed to recognise a stored lot when it comes again. The fields are columns."""
+    """What is needed to recognise a stored lot when it comes again. The fields but the last are columns."""
 
     key: str
     number: int
@@ -30,12 +29,8 @@ class Namesake(NamedTuple):
     source: str
     flags: int
     void: bool
-    # As `Amended.to_document` writes them.
-    amendments: Mapping[str, Any] | None
-
-    @property
-    def undone(self) -> Undone | None:
-        return Undone(**undone) if self.amendments and (undone := self.amendments["undone"]) else None
+    # None if nothing has happened to it since it arrived.
+    record: LotRecord | None = None
 
 
 class Superseded(NamedTuple):
@@ -83,20 +78,20 @@ def of_upload(transaction: Transaction, process_id: int, source: str, received_a
     return list(transaction.scalars(select(lots.c.number).where(*own)))
 
 
-def amend(transaction: Transaction, process_id: int, number: int, flags: int, details: Details) -> None:
-    """Add to what was found in a lot whose items stay as they are."""
-    this = (lots.c.process_id == process_id, lots.c.number == number)
-    transaction.execute(update(lots).where(*this).values(flags=int(flags), details=details.to_document()))
+def keys_of(transaction: Transaction, process_id: int, numbers: Sequence[int]) -> set[str]:
+    query = select(lots.c.key).where(lots.c.process_id == process_id)
+    pieces = in_pieces(numbers)
+    return {key for piece in pieces for key in transaction.scalars(query.where(lots.c.number.in_(piece)))}
 
 
 def with_keys(transaction: Transaction, process_id: int, keys: Sequence[str]) -> dict[str, list[Namesake]]:
-    """The lots stored under each key, oldest first."""
-    query = select(*lots.c[Namesake._fields]).where(lots.c.process_id == process_id)
+    """The lots stored under each key, oldest first and without their records."""
+    query = select(*lots.c[Namesake._fields[:-1]]).where(lots.c.process_id == process_id)
     found: dict[str, list[Namesake]] = {}
     # The readers have made names storable, so each need not be checked again.
     key = type_coerce(lots.c.key, Text)
     for piece in in_pieces(keys):
-        for lot in map(Namesake._make, transaction.execute(query.where(key.in_(piece)))):
+        for lot in itertools.starmap(Namesake, transaction.execute(query.where(key.in_(piece)))):
             found.setdefault(lot.key, []).append(lot)
     return {name: sorted(same, key=lambda lot: lot.occurrence) for name, same in found.items()}
 
@@ -167,6 +162,11 @@ def waiting(transaction: Transaction, process_id: int, most: int | None = None) 
     return all_as(HeldLot, transaction, query.order_by(held_lots.c.id).limit(most))
 
 
+def discarded_at(transaction: Transaction, process_id: int, time: datetime) -> list[HeldLot]:
+    own = (held_lots.c.process_id == process_id, held_lots.c.decision == "discard")
+    return all_as(HeldLot, transaction, select(held_lots).where(*own, held_lots.c.decided_at == time))
+
+
 def add_left_out(transaction: Transaction, process_id: int, items: Sequence[Row]) -> list[Row]:
     """Store the items not seen before, and return those."""
     mine = left_out.c.process_id == process_id
@@ -197,9 +197,20 @@ def withdraw_left_out(
     transaction.execute(update(left_out).where(*own).values(withdrawn_at=now))
 
 
-def forget_withdrawn(transaction: Transaction, process_id: int, upload: str) -> None:
+def restore_left_out(transaction: Transaction, process_id: int, source: str, received_at: datetime) -> None:
+    """Those of an upload that was undone by mistake, but for the items of lots that are still withdrawn."""
+    still = exists().where(
+        lots.c.process_id == process_id, lots.c.number == left_out.c.lot_number, lots.c.withdrawn
+    )
+    own = (left_out.c.process_id == process_id, left_out.c.source == source)
+    transaction.execute(
+        update(left_out).where(*own, left_out.c.received_at == received_at, ~still).values(withdrawn_at=None)
+    )
+
+
+def forget_withdrawn(transaction: Transaction, process_id: int, upload: datetime) -> None:
     """Let the items left out of an undone upload count as new, now that the right file has come."""
-    own = (left_out.c.process_id == process_id, left_out.c.received_at == datetime.fromisoformat(upload))
+    own = (left_out.c.process_id == process_id, left_out.c.received_at == upload)
     unlike_any = left_out.c.fingerprint + ":" + cast(left_out.c.id, Text)
     transaction.execute(update(left_out).where(*own, ~_STANDS).values(fingerprint=unlike_any))
 

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 # Oldest first. Read from the files' names, so that an up-to-date database opens without importing Alembic.
 REVISIONS = tuple(sorted(path.name[:4] for path in (shipped("migrations") / "versions").glob("[0-9]*.py")))
 
+# The incidents of earlier formats did not follow from a record.
+_FIRST_WITH_RECORD = "0009"
+
 
 class NewerFormatError(SpcError):
     """A later release wrote this database."""
@@ -72,19 +75,18 @@ def migrate(database: Database) -> None:
     if stored_revision(database) != REVISIONS[-1]:
         from alembic import command
 
-        from spc.store.regrouping import group_stored_alerts
+        from spc.store.incident_decisions import regroup_after_upgrade
 
         with database.exclusive("migration", wait=True):
             # A later release may have had the lock first.
-            stored_revision(database)
+            before = stored_revision(database)
             if database.path:
                 _use_write_ahead_log(database)
             else:
                 _check_encoding(database)
             with database.write() as transaction:
-                had_incidents = inspect(transaction).has_table("incidents")
                 command.upgrade(alembic_config(transaction), "head")
-                if not had_incidents:
-                    group_stored_alerts(transaction, datetime.now(UTC))
+                if before and before < _FIRST_WITH_RECORD:
+                    regroup_after_upgrade(transaction, datetime.now(UTC))
     elif database.path:
         _use_write_ahead_log(database)

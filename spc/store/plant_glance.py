@@ -4,14 +4,31 @@ from datetime import datetime
 from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, FromClause, Select, Table, and_, bindparam, func, or_, select
+from sqlalchemy import (
+    ColumnElement,
+    FromClause,
+    Select,
+    Table,
+    and_,
+    bindparam,
+    case,
+    false,
+    func,
+    or_,
+    select,
+)
 
+from spc.domain.alerts import MISFIT
+from spc.domain.incidents import Ending
+from spc.domain.judged import with_none
 from spc.domain.process import Rest
+from spc.domain.share_of_limit import shares_of_limit
 from spc.store.alerts import LOOSE
 from spc.store.database import Transaction
+from spc.store.lot_columns import AGAINST_LIMITS
+from spc.store.lot_ranges import speaks
 from spc.store.schema import alerts, held_lots, incidents, lots, planned_stops, processes
 from spc.store.schema.columns import UtcTime
-from spc.text.alert_texts import MISFIT
 
 # Counts stop here, and are shown as "99+".
 MOST_COUNTED = 100
@@ -27,13 +44,18 @@ class ProcessGlance(NamedTuple):
     reaction_plan: str | None
     rest: Rest | None
     resting_since: datetime | None
+    # Its last lot that speaks of the present, and whether a late lot has come since.
+    last_number: int | None
     last_lot: str | None
     last_flags: int | None
+    last_version: int | None
+    late_since: bool | None
     open_incidents: int
     acknowledged_incidents: int
     held: int
-    # Of its latest incident, and of its latest planned stop that has begun.
-    shelved_until: datetime | None
+    # The id of its latest incident if that goes on, or was ended by a baseline that has judged no lot yet.
+    present_incident: int | None
+    # The end of its latest planned stop that has begun.
     stopped_until: datetime | None
     # The alert that tells of its newest open incident.
     incident_title: str | None
@@ -43,6 +65,8 @@ class ProcessGlance(NamedTuple):
     loose_alert: int | None
     # The id of the alert that says that its baseline no longer fits, while that lasts.
     misfit_alert: int | None
+    # How near its last lot came to a limit.
+    share_of_limit: float | None
 
 
 def _own(table: FromClause, column: Any, *conditions: ColumnElement[bool]) -> Select[Any]:
@@ -62,9 +86,14 @@ def _last(query: Select[Any], order: Any) -> Any:
 @cache
 def _query() -> Select[Any]:
     telling, is_open, stops = alerts.alias(), incidents.c.state == "open", planned_stops.c
-    # A void lot or a set-up lot says nothing of the process, unless it is out of specification.
-    latest = lots.alias()
-    telling_lots = _own(latest, latest.c.number, or_(~(latest.c.void | latest.c.set_up), latest.c.flags != 0))
+    latest, newest_stored = lots.alias(), lots.alias()
+    telling_lots = _own(latest, latest.c.number, speaks(latest))
+    cut_short = and_(
+        incidents.c.ended_by == Ending.NEW_BASELINE.value,
+        lots.c.baseline_version != processes.c.active_version,
+        incidents.c.watched_to >= lots.c.number,
+    )
+    present = case((or_(incidents.c.ended_by.is_(None), cut_short), incidents.c.id))
     last_lot = and_(
         lots.c.process_id == processes.c.id,
         lots.c.number == _last(telling_lots, latest.c.number),
@@ -74,18 +103,24 @@ def _query() -> Select[Any]:
     lasting, newest = (alerts.c.condition.is_not(None), uncleared), func.max(alerts.c.id + 0)
     return select(
         *processes.c[ProcessGlance._fields[:9]],
-        lots.c.name,
-        lots.c.flags,
+        *lots.c["number", "name", "flags", "baseline_version"],
+        _own(
+            newest_stored, newest_stored.c.late, newest_stored.c.number == processes.c.lot_count
+        ).scalar_subquery(),
         _capped_count(incidents, is_open),
         _capped_count(incidents, incidents.c.state == "acknowledged"),
         _capped_count(held_lots, held_lots.c.decision.is_(None)),
-        _last(_own(incidents, incidents.c.shelved_until, incidents.c.lot_count > 0), incidents.c.last_number),
+        _last(
+            _own(incidents, present, incidents.c.late == false(), incidents.c.lot_count > 0).correlate(lots),
+            incidents.c.last_number,
+        ),
         _last(_own(planned_stops, stops.ends_at, *begun), stops.ends_at),
         telling.c.title,
         telling.c.summary,
         _own(alerts, newest, *lasting, alerts.c.condition != MISFIT).scalar_subquery(),
         _last(_own(alerts, alerts.c.id, LOOSE, alerts.c.state == "open", uncleared), alerts.c.id),
         _own(alerts, newest, *lasting, alerts.c.condition == MISFIT).scalar_subquery(),
+        *lots.c[AGAINST_LIMITS],
     ).select_from(
         processes.outerjoin(lots, last_lot).outerjoin(
             telling, telling.c.id == _last(_own(incidents, incidents.c.alert_id, is_open), incidents.c.id)
@@ -96,4 +131,6 @@ def _query() -> Select[Any]:
 def glance_at(transaction: Transaction, now: datetime, process_id: int | None = None) -> list[ProcessGlance]:
     """At one process, or at all."""
     query = _query() if process_id is None else _query().where(processes.c.id == process_id)
-    return list(map(ProcessGlance._make, transaction.execute(query, {"now": now})))
+    rows, figures = transaction.execute(query, {"now": now}).all(), len(AGAINST_LIMITS)
+    shares = with_none(shares_of_limit([row[-figures:] for row in rows])[0]) if rows else []
+    return [ProcessGlance._make([*row[:-figures], share]) for row, share in zip(rows, shares, strict=True)]

@@ -1,13 +1,16 @@
 """What each alert says. The same words go to the mail, the dashboards and the API."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
 from spc.baselining.hints import flag_value
-from spc.domain.alerts import Alert
-from spc.domain.findings import Change, Findings, Flag, SpecificationFault
-from spc.domain.judged import JudgedLot, Point
+from spc.domain import alerting
+from spc.domain.alerts import MISFIT, Alert
+from spc.domain.findings import Change, Findings, Flag, SpecificationFault, findings_named
+from spc.domain.judged import JudgedLot, JudgedLots, Point
+from spc.domain.judging import Rules
 from spc.stats.distributions.generalized import APPROXIMATE
 from spc.stats.models.calibrated.charts import CALIBRATED
 from spc.stats.phrasing import counted, listed
@@ -15,8 +18,8 @@ from spc.text.labels import CHARTS
 from spc.text.numbers import figure_text, p_value_text
 from spc.text.pattern_texts import patterns_text
 
-SILENCE, MISFIT = "silence", "misfit"
-_ITEMS_LISTED = 20
+SILENCE = "silence"
+_ITEMS_LISTED, _LIMITS_QUOTED = 20, 3
 
 
 def duration_text(duration: timedelta) -> str:
@@ -77,6 +80,20 @@ def _run_rule(lot: JudgedLot, number: int) -> Alert:
     return Alert("run_rule", "run_rule", title, patterns_text(patterns), (), number)
 
 
+def outside_text(faults: Sequence[SpecificationFault], units: Mapping[str, str]) -> str:
+    """The worst reading beyond each limit."""
+
+    def clause(fault: SpecificationFault) -> str:
+        unit = f" {units[fault.variable]}" if units.get(fault.variable) else ""
+        worst, limit = (f"{value:.10g}{unit}" for value in (fault.worst, fault.limit))
+        return f"{fault.variable} reads {worst}, {fault.side} its limit {limit}"
+
+    clauses = [clause(fault) for fault in faults[:_LIMITS_QUOTED]]
+    if others := list(dict.fromkeys(fault.variable for fault in faults[_LIMITS_QUOTED:])):
+        clauses.append(f"also outside: {listed(others)}")
+    return f"At worst, {'; '.join(clauses)}."
+
+
 def out_of_specification(
     name: str, faults: Sequence[SpecificationFault], number: int | None, units: Mapping[str, str]
 ) -> Alert:
@@ -86,8 +103,7 @@ def out_of_specification(
         f"the worst at {fault.worst:.10g} {units.get(fault.variable, '')}".rstrip()
         for fault in faults
     ]
-    variables = listed(list(dict.fromkeys(fault.variable for fault in faults)))
-    summary = f"This lot has items outside the specification for {variables}. Hold it and check them."
+    summary = f"{outside_text(faults, units)} Hold the lot and check its items."
     title = f"{f'Lot {name}' if name else 'Items of no lot'}: out of specification"
     return Alert("specification", "specification", title, summary, figures, number)
 
@@ -113,12 +129,15 @@ def _dead_sensor(lot: JudgedLot, number: int) -> Alert:
 def misfit(process: str, alarms: int, lots: int, since: str, number: int) -> Alert:
     summary = (
         f"Of the last {lots} lots, {alarms} alarmed. If a fault is still going on, mend it. If the process "
-        "now runs well at another level, draft a new baseline from recent lots."
+        "now runs well at another level, see which variables moved and accept their new level, or draft a "
+        "new baseline from recent lots."
     )
-    command = f"spc baseline create {flag_value([process])} --model auto --from-lot {flag_value([since])}"
-    return Alert(
-        "data", MISFIT, "The baseline no longer fits", summary, [f"To draft one: {command}"], number, MISFIT
-    )
+    name = flag_value([process])
+    commands = [
+        f"To draft one: spc baseline create {name} --model auto --from-lot {flag_value([since])}",
+        f"To see what moved: spc baseline moved {name}",
+    ]
+    return Alert("data", MISFIT, "The baseline no longer fits", summary, commands, number, MISFIT)
 
 
 def _stuck_gauge(lot: JudgedLot, number: int) -> Alert:
@@ -129,7 +148,7 @@ def _stuck_gauge(lot: JudgedLot, number: int) -> Alert:
     return Alert("data", "stuck_gauge", f"Lot {lot.name}: a gauge may be stuck", summary, (), number)
 
 
-def lot_alerts(lot: JudgedLot, number: int, findings: Findings, units: Mapping[str, str]) -> list[Alert]:
+def _lot_alerts(lot: JudgedLot, number: int, findings: Findings, units: Mapping[str, str]) -> list[Alert]:
     """An alert for each kind among `findings`. Breaches of several T² charts make one."""
     breached = [(chart, point) for chart, point in lot.t2_points.items() if chart in findings]
     found = [_breach(lot, number, breached)] if breached else []
@@ -144,6 +163,25 @@ def lot_alerts(lot: JudgedLot, number: int, findings: Findings, units: Mapping[s
         Flag.DEAD_SENSOR: _dead_sensor,
     }
     return found + [make(lot, number) for flag, make in makers.items() if flag in findings]
+
+
+def alerts_due(lots: JudgedLots, first: int, before: Findings, rules: Rules, late: bool) -> list[Alert]:
+    """Of some lots in a row, numbered from `first`. `before` is what stood before them."""
+    news = dict(alerting.news(lots, before, findings_named(rules.alerts_off)))
+    due = [
+        alert
+        for (index, findings), lot in zip(news.items(), lots.each(list(news)), strict=True)
+        for alert in _lot_alerts(lot, first + index, findings, rules.units)
+    ]
+    return [replace(alert, title=f"{alert.title} (came late)", late=True) for alert in due] if late else due
+
+
+def late_note(source: str, count: int) -> str:
+    return (
+        f"{source}: {counted(count, 'lot')} came late, measured well before lots that are stored already. "
+        "A late lot is judged, but does not say how the process stands now. If that is wrong, check the "
+        "gauge's clock, or void the stored lot that has the wrong time."
+    )
 
 
 def items_left_out(source: str, items: Sequence[Mapping[str, Any]]) -> Alert:

@@ -1,7 +1,8 @@
 """What is said of an incident, alike on pages, in the terminal and on every channel."""
 
-from spc.domain.delivery import News, Occasion
-from spc.domain.incidents import Incident
+from spc.domain.alerts import URGENT_KINDS
+from spc.domain.delivery import News, Notice, Occasion
+from spc.domain.incidents import LIMITS_CHANGED, Ending, Incident
 from spc.stats.phrasing import counted, listed
 from spc.text.labels import KINDS
 
@@ -13,15 +14,31 @@ _OCCASIONS: dict[Occasion, str] = {
     "reminder": "Still going on",
     "unshelved": "Shelf ended",
     "back": "Back in control",
+    "ended": "Limits changed",
+    "resumed": "Not over after all",
     "withdrawn": "Withdrawn",
     "unanswered": "Not acknowledged",
     "escalated": "Escalated",
 }
+_UNSHOWN = "The process was not shown to have come back"
+_ENDINGS = {
+    Ending.RECOVERY: "Over: the process came back",
+    Ending.NEW_BASELINE: "Ended by a new baseline",
+    Ending.NEW_SPECIFICATION: "Ended by wider specification limits",
+    Ending.NEW_RULES: "Ended by a change of rules",
+    Ending.ANOTHER_INCIDENT: "Followed by another incident",
+    Ending.CLOSED: "Ended by closing it",
+    Ending.LATE: "In the past: its lots came late",
+    Ending.WITHDRAWN: "Withdrawn: its lots were corrected, or belong to another incident",
+}
+
+
+def _suspects(incident: Incident) -> str:
+    return listed((incident.outside or incident.variables)[:_SUSPECTS_NAMED])
 
 
 def title(incident: Incident) -> str:
-    suspects = incident.variables[:_SUSPECTS_NAMED]
-    return KINDS[incident.kind] + (f": {listed(suspects)}" if suspects else "")
+    return KINDS[incident.kind] + (f": {suspects}" if (suspects := _suspects(incident)) else "")
 
 
 def cause(incident: Incident) -> str:
@@ -39,31 +56,70 @@ def extent(incident: Incident) -> str:
     return f"{counted(incident.lot_count, 'lot')}, from {incident.first_lot} to {incident.last_lot}"
 
 
+def _evidence(incident: Incident) -> str:
+    """What the lots since its last have shown."""
+    if blind := incident.blind_lots:
+        lots = f"the last {counted(blind, 'lot')}" if blind > 1 else "the last lot"
+        return f"Can't tell yet: {lots} could not show it"
+    return f"No sign of it in {incident.calm_lots} of the {incident.calm_needed} lots needed"
+
+
 def progress(incident: Incident) -> str:
-    """Whether it is still going on."""
-    if incident.withdrawn:
-        return "Withdrawn: its lots were corrected, or belong to another incident"
-    if incident.superseded:
-        return "Followed by another incident"
-    if incident.latest_number >= incident.back_at_number:
-        return "Over: the process came back"
-    if incident.state == "closed":
-        return "Ended by closing it"
-    if calm := incident.calm_lots:
-        return f"Settling: no sign of it in the last {counted(calm, 'lot') if calm > 1 else 'lot'}"
-    if incident.urgent_number and incident.urgent_number < incident.last_number:
-        if "run_rule" in incident.kinds:
-            return "Still going on, now only in the run rules, the drift chart or the L-tests"
-        return "Still going on, now only in the drift chart or the L-tests"
+    """Whether it is still going on, or how it ended."""
+    if incident.ended_by:
+        return _ENDINGS[incident.ended_by]
+    if incident.calm_lots or incident.blind_lots:
+        return _evidence(incident)
+    if incident.is_urgent and incident.live_kind not in (None, *URGENT_KINDS):
+        return f"Still going on, now only as: {KINDS[incident.live_kind or incident.kind].lower()}"
     return "Still going on"
 
 
-def occasion_text(news: News) -> str:
+def explanation(incident: Incident) -> str:
+    """What its progress leaves unsaid, in whole sentences."""
+    if incident.ended_by == Ending.NEW_BASELINE:
+        who = f" by {incident.limits_moved_by}" if incident.limits_moved_by else ""
+        return f"The limits were moved{who}. {_UNSHOWN}."
+    if incident.ended_by in LIMITS_CHANGED:
+        return f"Its alerts stopped after that change. {_UNSHOWN} within the limits that found it."
+    if incident.blind_lots:
+        return (
+            "Void lots, set-up lots, lots measured before the fault and lots with no sound reading of its "
+            "suspect are no evidence that the process is back."
+        )
+    if incident.state != "closed" and incident.ended_by == Ending.CLOSED:
+        return "It is open again, and takes no later lots."
+    return ""
+
+
+def now(incident: Incident, last_lot: str | None) -> str:
+    """What is wrong with its process while it goes on."""
+    fact = incident.live_summary
+    fact = fact if incident.live_lot == last_lot else f"At lot {incident.live_lot}: {fact}"
+    return f"{fact} {_evidence(incident)}." if incident.calm_lots or incident.blind_lots else fact
+
+
+def left_unresolved(incident: Incident) -> str:
+    return f"Incident {incident.id} ({title(incident)}) was going on when it was activated."
+
+
+def occasion_text(news: News, notice: Notice) -> str:
+    """A process may be back from one fault and have another."""
+    if news.occasion == "back" and notice.standing and notice.standing.tone != "calm":
+        return "Incident over"
     return _OCCASIONS[news.occasion]
+
+
+def subject(news: News) -> str:
+    """What it is about. Once it is past, that is not said as if it still were so."""
+    incident = news.incident
+    if news.occasion in ("back", "ended", "withdrawn"):
+        return f"It concerned {suspects}" if (suspects := _suspects(incident)) else "It named no variable"
+    return title(incident)
 
 
 def headline(news: News) -> str:
     """Its worst new alert if it has one, since that names the lot to hold."""
-    if news.alerts and news.occasion not in ("back", "reminder"):
+    if news.alerts and news.occasion not in ("back", "ended", "reminder"):
         return min(news.alerts, key=lambda alert: alert.rank).title
-    return f"Incident {news.incident.id}, from lot {news.incident.first_lot}. {title(news.incident)}"
+    return f"Incident {news.incident.id}, from lot {news.incident.first_lot}. {subject(news)}"

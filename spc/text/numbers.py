@@ -16,3 +16,12 @@ def p_value_text(p_value: float | None, method: str | None = None) -> str:
 
 def figure_text(value: float) -> str:
     return f"{value:.3f}" if abs(value) < _LARGEST_IN_FULL else f"{value:.4g}"
+
+
+def share_text(share: float) -> str:
+    """A share of a limit, as it stands before the words "the limit"."""
+    if share >= 10:
+        return f"{share:,.0f} times" if share < _LARGEST_IN_FULL else "over a million times"
+    # Rounded away from 100%, which would hide the side that it is on.
+    percent = min(round(100 * share), 99) if share < 1 else max(round(100 * share), 100 + int(share > 1))
+    return f"{percent}% of"

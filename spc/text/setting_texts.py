@@ -19,6 +19,7 @@ WORDS = {
     "escalate_to": ("Escalate to", "Told when nobody acknowledges in time."),
     "escalate_after": ("Escalate after", ""),
     "silent_after": ("Alert when no lot comes for", "Such as 2h. Empty for never."),
+    "late_after": ("A lot is late when it is older than the newest by", "Such as 12h. 0 for never."),
     "alerts_off": ("Raise no alert for", "These are still computed and charted."),
     "run_rules": (
         "Run rules",
@@ -72,7 +73,7 @@ GROUPS: dict[str, list[tuple[str, bool, str]]] = {
     "processes": [
         ("Where its lots come from", True, "inbox every cron settle timeout leave_files"),
         ("Who is told", True, "notify notify_by quiet remind_after escalate_to escalate_after"),
-        ("Alerts", True, "silent_after window alerts_off run_rules"),
+        ("Alerts", True, "silent_after late_after window alerts_off run_rules"),
         ("Place on the wall", True, "area line"),
     ],
     "email": [

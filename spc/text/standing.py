@@ -1,32 +1,51 @@
-"""What a process's tile says about its latest lots."""
-
-from collections.abc import Sequence
+"""What is said of how a process stands, and of a lot's worst finding."""
 
 from spc.domain.findings import T2_CHARTS, Details, Findings, Flag
+from spc.domain.standing import Standing
 from spc.stats.phrasing import listed
-from spc.text.alert_texts import changes_text
+from spc.text.alert_texts import changes_text, outside_text
+from spc.text.numbers import share_text
 from spc.text.pattern_texts import patterns_text
 
+NO_LOT_COUNTS = "Its lots so far are void, set-up lots or late, so none shows how it runs."
+LATE_LOTS_ONLY = "The lots that have come since were measured long before. Check the gauge's clock."
+# The name of the lot at which a drift alerted, and what was said of it.
+Onset = tuple[str, str]
 
-def _drift_message(recent: Sequence[tuple[str, Details]]) -> str:
+
+def unjudged_by(version: int | None) -> str:
+    return f"Baseline {version} has judged no lot yet."
+
+
+def last_lot_text(standing: Standing) -> str:
+    if standing.share_of_limit is None:
+        return ""
+    return f"Lot {standing.last_lot} reached {share_text(standing.share_of_limit)} its limit."
+
+
+def standing_text(standing: Standing) -> str:
+    """For a mail or a report. What is wrong is told there by its incidents."""
+    return f"{standing.label}. {last_lot_text(standing)}".strip()
+
+
+def _drift_message(details: Details, onset: Onset | None) -> str:
     """Only the lot that raised the alert describes the drift, and its words are about that moment."""
-    for age, (name, details) in enumerate(recent):
-        if onset := details.drift_onset:
-            return f"At lot {name}: {onset.summary}" if age else onset.summary
-    return "The lot means have been off centre for a long run of lots."
+    if details.drift_onset:
+        return details.drift_onset.summary
+    if onset:
+        return "At lot {}: {}".format(*onset)
+    return "The lot means have been off centre for a run of lots."
 
 
-def worst_finding(findings: Findings, recent: Sequence[tuple[str, Details]]) -> tuple[str, str] | None:
-    """The state that the last lot's findings put the process in, and why. `recent` is newest first."""
-    _, details = recent[0]
+def worst_finding(findings: Findings, details: Details, onset: Onset | None) -> tuple[str, str] | None:
+    """The state that a lot's findings put the process in, and why."""
     cause = details.diagnosis.summary if details.diagnosis else ""
     if Flag.SPECIFICATION in findings:
-        names = listed(list(dict.fromkeys(fault.variable for fault in details.specification)))
-        return "out_of_specification", f"Items are outside the specification for {names}. {cause}".strip()
+        return "out_of_specification", f"{outside_text(details.specification, {})} {cause}".strip()
     if findings.intersection(T2_CHARTS):
         return "breach", cause
     if Flag.DRIFT in findings:
-        return "drift", _drift_message(recent)
+        return "drift", _drift_message(details, onset)
     if Flag.HOMOGENEITY in findings:
         return "homogeneity", details.window_note.summary if details.window_note else ""
     if Flag.STUCK_GAUGE in findings:

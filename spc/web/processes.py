@@ -9,6 +9,7 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 
 from spc.charts.style import figure, to_json
+from spc.domain.standing import Standing
 from spc.errors import InputError
 from spc.service.admin import notes_and_plans
 from spc.service.incidents import alert_life, incident_life, stops
@@ -29,7 +30,7 @@ _VARIABLES_LISTED = 20
 _WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
-def standing_of(visit: Visit, name: str) -> overview.Standing:
+def standing_of(visit: Visit, name: str) -> Standing:
     return overview.standing(visit.site, name, visit.vitals.worker_alive)
 
 
@@ -59,7 +60,7 @@ def charts(visit: Viewer, name: str, view: Viewed) -> Response:
         process=process,
         view=view,
         incidents=incident_life.find_incidents(site, name, unclosed, most=_ALERTS_SHOWN),
-        alerts=alert_life.find_alerts(site, alert_life.Which(name, unclosed, "loose"), _ALERTS_SHOWN),
+        alerts=alert_life.one_of_each_fault(site, name, _ALERTS_SHOWN),
         stops=stops.coming_stops(site, name),
         set_up_lots=stops.coming_set_up(site, name),
         lists=notes_and_plans.plant_lists(site),

@@ -13,6 +13,7 @@ from tests.support.plant import eventually, items
 KILLS = int(os.environ.get("CRASH_TEST_KILLS", "3"))
 # What differs between two processes that were given the same.
 OWN = {"id", "process_id", "time", "received_at", "created_at", "changed_at", "alert_id", "course", "verdict"}
+OWN |= {"newest", "began_at", "last_at", "live_alert_id"}
 
 
 def corrections(process, count):

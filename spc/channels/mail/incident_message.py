@@ -19,7 +19,7 @@ def _entry(notice: Notice, news: News, url: str, zone: str) -> dict[str, Any]:
     alerts = alerts_of(news)
     to_hold = min(sum(alert.kind == "specification" for alert in alerts), _MOST_TO_HOLD)
     named = alert_entries(notice, alerts[: max(_ALERTS_NAMED, to_hold)], url, zone)
-    occasion = wording.occasion_text(news)
+    occasion = wording.occasion_text(news, notice)
     if news.occasion == "unanswered":
         occasion += f" for {notice.unanswered_for}"
     elif news.occasion == "escalated":
@@ -27,11 +27,12 @@ def _entry(notice: Notice, news: News, url: str, zone: str) -> dict[str, Any]:
     return {
         "id": incident.id,
         "occasion": one_line(occasion),
-        "title": one_line(wording.title(incident)),
+        "title": one_line(wording.subject(news)),
         "cause": "" if incident.withdrawn else one_line(wording.cause(incident)),
         "summary": one_line(incident.summary),
         "extent": one_line(wording.extent(incident)),
         "progress": wording.progress(incident),
+        "explanation": one_line(wording.explanation(incident)),
         "began": local_time(incident.began_at, zone),
         "last": local_time(incident.last_at, zone) if incident.lot_count > 1 else "",
         "colour": "#6f8196" if news.is_good else "#c1121f" if incident.is_urgent else "#b45f06",

@@ -14,6 +14,7 @@ from spc.domain.alerts import URGENT_KINDS, StoredAlert
 from spc.domain.delivery import Message, Notice
 from spc.stats.phrasing import counted
 from spc.text.labels import KINDS
+from spc.text.standing import standing_text
 
 # Past these, a digest gives each alert one line.
 _IN_FULL = 20
@@ -54,6 +55,7 @@ def render(template: str, notice: Notice, url: str, context: Mapping[str, Any]) 
     subject, name = subject_of(notice), notice.process.name
     page, alerts_page = links.process_page(url, name), links.alerts_page(url, name)
     common = {"subject": subject, "process": name, "page": page, "alerts_page": alerts_page}
+    common["standing"] = one_line(standing_text(notice.standing)) if notice.standing else ""
     text, html = (
         _templates().get_template(f"{template}.{kind}").render(**common, **context)
         for kind in ("txt", "html")

@@ -11,6 +11,8 @@ from spc.channels.mail.message import trial_mail
 from spc.errors import InputError
 from spc.service.admin.notes_and_plans import checked_text
 from spc.service.admin.process_life import clear_source_faults, locked_process
+from spc.service.baselines.versions import load_version, rules_for
+from spc.service.ingest.rulebook import note_rules
 from spc.service.live_settings import LiveSettings, read_live
 from spc.service.site import Site, record_change
 from spc.settings import Settings
@@ -122,6 +124,7 @@ def _for_audit(place: Place, before: StoredSection, after: StoredSection) -> lis
 def change_settings(site: Site, place: Place, typed: Typed, actor: str, reason: str = "") -> bool:
     """False if nothing differs. Running workers take the change up within a few seconds."""
     site.refresh()
+    reason = checked_text(reason, "reason")
     if place.topic == PROCESSES:
         place = Place(PROCESSES, site.live.former_names.get(place.name, place.name))
     if inbox := typed.get("inbox"):
@@ -134,13 +137,16 @@ def change_settings(site: Site, place: Place, typed: Typed, actor: str, reason: 
         stored_settings.renew_stamp(transaction)
         live = read_live(transaction, site.given)
         section = _edited(live, place, typed)
-        _checked(live, place, section)
+        changed = _checked(live, place, section)
         before, after = _for_audit(place, live.stored.get(place, StoredSection()), section)
         if after:
             row = f"{PROCESSES}/{process.id}" if process else "/".join(filter(None, place))
             stored_settings.put(transaction, row, section)
             if process and "inbox" in after:
                 clear_source_faults(site, transaction, process, "inbox")
+            if process and process.active_version:
+                rules = rules_for(site, load_version(site, transaction, process), settings=changed)
+                note_rules(site, transaction, process, process.lot_count + 1, rules, actor, reason)
             record_change(
                 site,
                 transaction,
@@ -148,7 +154,7 @@ def change_settings(site: Site, place: Place, typed: Typed, actor: str, reason: 
                 "settings changed",
                 process.name if process else " ".join(filter(None, place)),
                 process=process.name if process else None,
-                reason=checked_text(reason, "reason"),
+                reason=reason,
                 before=before,
                 after=after,
             )

@@ -1,16 +1,16 @@
-"""Say that a variable is now called otherwise. No baseline and no verdict changes."""
+"""Say that a variable is now called otherwise. No baseline changes."""
 
 from typing import Any, NamedTuple
 
+from spc.domain.events import Entry, Renamed
 from spc.domain.variable_names import VariableNames
 from spc.errors import InputError
 from spc.readers import vocabulary as words
 from spc.readers.size_limits import MAX_NAME_LENGTH
 from spc.service.baselines.versions import Version, load_version
-from spc.service.ingest.corrections import checked_reason
-from spc.service.site import Site, record_change, require_process
-from spc.store import processes
-from spc.store.variable_renames import Rename, add_rename, renames_of
+from spc.service.ingest.corrections import checked_reason, restore_corrections
+from spc.service.site import Site, declare, record_change, require_process
+from spc.store import events, processes
 
 
 class Naming(NamedTuple):
@@ -19,7 +19,7 @@ class Naming(NamedTuple):
     # Those of earlier baselines that the active one has under no name.
     dropped: list[str]
     # Oldest first.
-    renames: list[Rename]
+    renames: list[Entry[Renamed]]
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -27,7 +27,7 @@ class Naming(NamedTuple):
                 {"variable": own, "name": names[0], "former_names": list(names[1:])}
                 for own, names in self.variables.items()
             ],
-            "renames": [one._asdict() | {"changed_at": one.changed_at.isoformat()} for one in self.renames],
+            "renames": [one.event.to_document() | one.who_and_why() for one in self.renames],
         }
 
 
@@ -38,7 +38,7 @@ def _of_each_version(rows: list[Any]) -> dict[int, list[str]]:
 def naming_of(site: Site, process: str) -> Naming:
     with site.database.read() as transaction:
         row = require_process(transaction, process)
-        active, renames = load_version(site, transaction, row), renames_of(transaction, row.id)
+        active, renames = load_version(site, transaction, row), events.between(transaction, row.id, [Renamed])
         versions = _of_each_version(processes.baseline_versions(transaction, row.id))
     variables = {name: active.names.within(name, active.variables) for name in active.variables}
     current = {name for names in variables.values() for name in names}
@@ -87,7 +87,8 @@ def rename_variable(site: Site, process: str, old: str, new: str, actor: str, re
         if (before := active.names.of(old)[0]) == new:
             return False
         names = _merged(before, new, active.names, versions)
-        add_rename(transaction, row.id, Rename(names, site.now(), actor, reason))
+        declare(site, transaction, row, Renamed(names), actor, reason)
+        restore_corrections(site, transaction, row, active.names, actor, reason)
         change: dict[str, Any] = {"before": {"name": before}, "after": {"name": new}}
         record_change(
             site, transaction, actor, "variable renamed", before, process=row.name, reason=reason, **change

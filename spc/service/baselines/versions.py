@@ -9,24 +9,26 @@ import numpy as np
 
 from spc.baselining.choosing import OnProgress
 from spc.baselining.options import StudyOptions
+from spc.domain.alerts import MISFIT
+from spc.domain.events import BaselineActivated, Entry, Event, Renamed, SpecificationChanged
 from spc.domain.judging import Rules
 from spc.domain.process import Process
 from spc.domain.studied import Provenance, StudiedBaseline, distinct_names, study_lots
 from spc.domain.variable_names import VariableNames
 from spc.errors import InputError, NotFoundError
 from spc.readers.measurements import Measurements, Specification
-from spc.service.site import Site, record_change, require_process
+from spc.service.site import Site, declare, record_change, require_process
+from spc.settings import Settings
 from spc.settings.values import check_process_name
 from spc.stats.lots import Lots
 from spc.stats.models.baseline_model import BaselineModel
 from spc.stats.study.comparison import compare
-from spc.store import alerts, lot_ranges, processes, specifications
+from spc.store import alerts, events, lot_ranges, processes, regrouping
 from spc.store import lots as lot_store
 from spc.store.database import Transaction
 from spc.store.lot_columns import PackedItems, unpack
+from spc.store.lot_ranges import Mark
 from spc.store.rows import LARGEST_INTEGER
-from spc.store.variable_renames import renames_of
-from spc.text.alert_texts import MISFIT
 
 
 class NoBaselineError(NotFoundError):
@@ -77,17 +79,19 @@ def load_version(
         )
         site.cache[key] = Version(name, number, row["created_at"], row["created_by"], row["reason"], baseline)
     version: Version = site.cache[key]
-    if renames := renames_of(transaction, process.id):
-        version = replace(version, names=VariableNames.after(one.names for one in renames))
+    said: list[Entry[Event]] = events.between(transaction, process.id, [Renamed, SpecificationChanged])
+    if renames := [entry.event.names for entry in said if isinstance(entry.event, Renamed)]:
+        version = replace(version, names=VariableNames.after(renames))
     if number != process.active_version:
         return version
     # A baseline that was made after a change, and states limits for that variable, has the later word.
     stated = version.baseline.provenance.specifications
     changed = {
-        variable: change.limits
-        for change in specifications.changes_of(transaction, process.id)
-        for variable in version.names.translated([change.variable], version.variables)
-        if variable not in stated or change.changed_at >= version.created_at
+        variable: entry.event.limits
+        for entry in said
+        if isinstance(entry.event, SpecificationChanged)
+        for variable in version.names.translated([entry.event.variable], version.variables)
+        if variable not in stated or entry.at >= version.created_at
     }
     return replace(version, changed_limits=changed) if changed else version
 
@@ -107,18 +111,28 @@ def own_limits_in_settings(site: Site, version: Version) -> dict[str, Specificat
     return version.names.rekeyed(limits_in_settings(site, version.process), version.variables)
 
 
-def rules_for(site: Site, version: Version, file: Measurements | None = None) -> Rules:
-    """The window, units and specification limits that apply to the process's lots now."""
-    settings, limits = site.settings.process(version.process), own_limits_in_settings(site, version)
-    units = version.names.rekeyed(settings.units, version.variables)
-    rules = version.baseline.rules(settings.window, units, {**version.changed_limits, **limits}, file)
-    return replace(rules, run_rules=settings.run_rules)
+def rules_for(
+    site: Site, version: Version, file: Measurements | None = None, *, settings: Settings | None = None
+) -> Rules:
+    """The rules, units and specification limits that apply to the process's lots now.
+
+    Give `settings` where they are about to change.
+    """
+    own, limits = (settings or site.settings).process(version.process), own_limits_in_settings(site, version)
+    units = version.names.rekeyed(own.units, version.variables)
+    rules = version.baseline.rules(own.window, units, {**version.changed_limits, **limits}, file)
+    late_after = own.late_after.total_seconds()
+    return replace(rules, run_rules=own.run_rules, alerts_off=own.alerts_off, late_after=late_after)
 
 
 def _activate(
     site: Site, transaction: Transaction, process: Process, number: int, actor: str, reason: str
 ) -> None:
     processes.change(transaction, process.id, active_version=number, activated_at=site.now())
+    declare(site, transaction, process, BaselineActivated(number), actor, reason)
+    regrouping.follow(
+        transaction, lot_ranges.Span(process.id, process.lot_count + 1, process.lot_count), site.now()
+    )
     alerts.clear(transaction, process.id, MISFIT, site.now())
     change: dict[str, Any] = {"before": {"version": process.active_version}, "after": {"version": number}}
     record_change(
@@ -258,8 +272,12 @@ def study_stored_lots(
         active = load_version(site, transaction, row)
         start = lot_number(transaction, row, first) if first else 1
         end = lot_number(transaction, row, last) if last else row.lot_count
+        # Late lots among the others would break their order in time. A range of nothing else is meant.
+        all_late = not lot_ranges.excerpts(
+            transaction, Mark, lot_ranges.Span(row.id, start, end), 1, counting=True
+        )
         stored = lot_ranges.excerpts(
-            transaction, PackedItems, lot_ranges.Span(row.id, start, end), counting=True
+            transaction, PackedItems, lot_ranges.Span(row.id, start, end), counting=True, late_too=all_late
         )
         if not stored:
             raise InputError(f"{process} has no lots in that range. Name the earlier lot first.")

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from spc.domain.delivery import News, Notice, Occasion
-from spc.domain.incidents import Incident
+from spc.domain.incidents import LIMITS_CHANGED, Ending, Incident
 from spc.domain.process import Process
 from spc.service.delivery.outbox import has_recipients, is_quiet, post
 from spc.service.site import Site
@@ -15,7 +15,7 @@ from spc.text.alert_texts import duration_text
 
 INCIDENTS_PER_MAIL = 500
 # After these, the incident waits for somebody to acknowledge it.
-_ALARMS = ("opened", "worse", "unshelved")
+_ALARMS = ("opened", "worse", "unshelved", "resumed")
 
 
 def _needs_reminder(site: Site, transaction: Transaction, incident: Incident) -> bool:
@@ -47,9 +47,18 @@ def _occasion(site: Site, transaction: Transaction, incident: Incident, untold: 
         return "worse"
     if "specification" in untold:
         return "specification"
+    if incident.late:
+        # No tile and no reminder will show these lots.
+        return "opened" if "breach" in untold else None
     if not incident.ongoing:
         # The end of a lone lot's trouble is no news, and an incident that took over speaks for itself.
-        return None if incident.told_over or incident.superseded or incident.lot_count == 1 else "back"
+        if incident.told_over or incident.lot_count == 1:
+            return None
+        if incident.ended_by == Ending.RECOVERY:
+            return "back"
+        return "ended" if incident.ended_by in LIMITS_CHANGED else None
+    if incident.told_over and incident.lot_count > 1:
+        return "resumed"
     if incident.state == "open" and not incident.alarmed_at:
         return "unshelved"
     return "reminder" if _needs_reminder(site, transaction, incident) else None

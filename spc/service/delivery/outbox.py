@@ -9,6 +9,7 @@ from spc.channels.channel import Channel
 from spc.domain.delivery import Delivery, Notice
 from spc.domain.process import Process
 from spc.service.site import Site
+from spc.service.standing import standings
 from spc.store import deliveries
 from spc.store.database import Transaction
 
@@ -35,6 +36,8 @@ def post(
 ) -> dict[str, str]:
     """Gives the message's id on each channel. `threads` has, likewise, those that it replies to."""
     ids, now, alert_ids = {}, site.now(), [alert.id for alert in notice.alerts]
+    # Whoever writes a notice is the worker.
+    notice = replace(notice, standing=standings(site, transaction, True, notice.process.id)[0])
     for channel in registry.CHANNELS:
         if addresses := recipients(site, channel, notice.process.name, topic):
             message = channel.compose(site.settings, notice)

@@ -7,18 +7,21 @@ from datetime import timedelta
 from itertools import groupby
 from typing import Any
 
-from spc.domain.alerts import StoredAlert
+from spc.domain.alerts import MISFIT, StoredAlert
 from spc.errors import InputError, NotFoundError
 from spc.service.admin.notes_and_plans import checked_text, lists_in
 from spc.service.site import Site, record_change, require_process
 from spc.stats.phrasing import counted
-from spc.store import alert_search, alerts, incidents, processes
+from spc.store import alert_search, alerts, incident_decisions, incidents, processes
 from spc.store.alert_search import STATES, Match
 from spc.store.database import Transaction
 from spc.store.lot_ranges import Span
 
 UNCLOSED = ("open", "acknowledged")
 STATE_CHOICES = {"unclosed": UNCLOSED, **{state: (state,) for state in STATES}}
+_LOOKED_THROUGH = 200
+# These come again and again, each time on another lot.
+_OF_A_GAUGE = ("stuck_gauge", "dead_sensor", "changed")
 _CLOSURE = ("cause", "action", "comment")
 
 
@@ -41,6 +44,17 @@ def find_alerts(site: Site, which: Which, most: int) -> list[StoredAlert]:
     """Newest first."""
     with site.database.read() as transaction:
         return alert_search.newest(transaction, which.match(transaction), most)
+
+
+def one_of_each_fault(site: Site, process: str, most: int) -> list[list[StoredAlert]]:
+    """The unclosed alerts in no incident, with those that say the same together, the newest of each first.
+
+    A baseline that no longer fits leads, since it may explain the rest.
+    """
+    alike = defaultdict(list)
+    for alert in find_alerts(site, Which(process, UNCLOSED, "loose"), _LOOKED_THROUGH):
+        alike[alert.code, 0 if alert.code in (*_OF_A_GAUGE, MISFIT) else alert.id].append(alert)
+    return sorted(alike.values(), key=lambda same: same[0].code != MISFIT or bool(same[0].cleared_at))[:most]
 
 
 def worst_of_each_lot_first(found: Sequence[StoredAlert]) -> list[StoredAlert]:
@@ -102,7 +116,7 @@ def _move(
     after = {key: values[key] for key in ("state", *_CLOSURE) if values.get(key)}
     for process, own in by_process.items():
         if numbers := [alert.lot_number for alert in own if alert.lot_number and alert.is_in_incident]:
-            incidents.follow_alerts(transaction, Span(own[0].process_id, min(numbers), max(numbers)))
+            incident_decisions.follow_alerts(transaction, Span(own[0].process_id, min(numbers), max(numbers)))
         subject = f"alert {own[0].id}: {own[0].title}" if len(own) == 1 else counted(len(own), "alert")
         record_change(
             site,

@@ -11,9 +11,10 @@ from spc.service.admin.notes_and_plans import checked_text
 from spc.service.delivery.outbox import has_recipients
 from spc.service.incidents.alert_life import UNCLOSED, closure
 from spc.service.site import Site, record_change, require_process
-from spc.store import incidents
+from spc.store import incident_decisions, incidents
 from spc.store.database import Transaction
-from spc.store.incidents import CLOSURE, OPEN_AGAIN, UNSHELVED, Match
+from spc.store.incident_decisions import Deed
+from spc.store.incidents import CLOSURE, OPEN_AGAIN, Match
 from spc.store.rows import LARGEST_INTEGER
 
 # Trouble that is expected for longer calls for a new baseline.
@@ -66,32 +67,33 @@ def _locked(site: Site, incident_id: int, seen: int | None = None) -> Iterator[t
         yield transaction, incident
 
 
-def _change(
-    site: Site,
-    transaction: Transaction,
-    incident: Incident,
-    actor: str,
-    deed: str,
-    values: dict[str, Any],
-    reason: str = "",
+def _audit(
+    site: Site, transaction: Transaction, was: Incident, actor: str, deed: str, reason: str = ""
 ) -> None:
-    incidents.change(transaction, incident.id, **values, settled_at=None)
-    audited = [name for name in _AUDITED if name in values]
+    now = require_incident(transaction, was.id)
+    changed = [name for name in _AUDITED if getattr(now, name) != getattr(was, name)]
+    before, after = ({name: str(it) for name in changed if (it := getattr(one, name))} for one in (was, now))
     record_change(
         site,
         transaction,
         actor,
         f"incident {deed}",
-        f"incident {incident.id}, from lot {incident.first_lot}",
-        process=incident.process,
+        f"incident {was.id}, from lot {was.first_lot}",
+        process=was.process,
         reason=reason,
-        before={name: str(value) for name in audited if (value := getattr(incident, name))},
-        after={name: str(value) for name in audited if (value := values[name])},
+        before=before,
+        after=after,
     )
 
 
 def _acknowledged(site: Site, actor: str) -> dict[str, Any]:
     return {"state": "acknowledged", "acknowledged_at": site.now(), "acknowledged_by": actor}
+
+
+def _acknowledge(site: Site, transaction: Transaction, incident: Incident, actor: str) -> None:
+    values = _acknowledged(site, actor)
+    incidents.move_alerts(transaction, incident, ("open",), **values)
+    incidents.change(transaction, incident.id, **values, settled_at=None)
 
 
 def _require_unclosed(incident: Incident) -> None:
@@ -104,9 +106,8 @@ def acknowledge(site: Site, incident_id: int, actor: str, seen: int | None = Non
     with _locked(site, incident_id, seen) as (transaction, incident):
         if incident.state != "open":
             return False
-        values = _acknowledged(site, actor)
-        incidents.move_alerts(transaction, incident, ("open",), **values)
-        _change(site, transaction, incident, actor, "acknowledged", values)
+        _acknowledge(site, transaction, incident, actor)
+        _audit(site, transaction, incident, actor, "acknowledged")
         return True
 
 
@@ -124,16 +125,15 @@ def escalate(site: Site, incident_id: int, actor: str) -> bool:
             )
         if incident.escalated_by or incident.withdrawn:
             return False
-        _change(
-            site, transaction, incident, actor, "escalated", {"escalated_by": actor, "escalated_at": None}
-        )
+        incidents.change(transaction, incident.id, escalated_by=actor, escalated_at=None, settled_at=None)
+        _audit(site, transaction, incident, actor, "escalated")
         return True
 
 
 def shelve(
     site: Site, incident_id: int, until: datetime, reason: str, actor: str, seen: int | None = None
 ) -> None:
-    """Keep it quiet until then, unless it gets worse or has a lot out of specification."""
+    """Keep it quiet until then, unless it gets worse, shows other trouble or has a reject."""
     if not (reason := checked_text(reason, "reason")):
         raise InputError("Say why the incident is shelved, for the next shift and the audit trail.")
     if not site.now() < until <= site.now() + LONGEST_SHELF:
@@ -146,17 +146,17 @@ def shelve(
             raise InputError(
                 f"Incident {incident_id} is over, so there is nothing to shelve. Close it instead."
             )
-        values = _acknowledged(site, actor)
-        incidents.move_alerts(transaction, incident, ("open",), **values)
-        shelf = {"shelved_until": until, "shelved_reason": reason}
-        _change(site, transaction, incident, actor, "shelved", values | shelf, reason)
+        _acknowledge(site, transaction, incident, actor)
+        incident_decisions.shelve(transaction, incident, until, Deed(site.now(), actor, reason))
+        _audit(site, transaction, incident, actor, "shelved", reason)
 
 
 def unshelve(site: Site, incident_id: int, actor: str) -> bool:
     """Whether it was shelved. It stays acknowledged."""
     with _locked(site, incident_id) as (transaction, incident):
         if incident.shelved_until:
-            _change(site, transaction, incident, actor, "unshelved", UNSHELVED)
+            incident_decisions.unshelve(transaction, incident, Deed(site.now(), actor))
+            _audit(site, transaction, incident, actor, "unshelved")
         return incident.shelved_until is not None
 
 
@@ -167,10 +167,11 @@ def end_shelves(site: Site) -> None:
     for one in due:
         with _locked(site, one.id) as (transaction, incident):
             if incident.shelved_until and incident.shelved_until <= site.now():
-                values: dict[str, Any] = dict(UNSHELVED)
+                deed = Deed(site.now(), "worker", "Its time was up.")
+                incident_decisions.unshelve(transaction, incident, deed)
                 if incident.ongoing:
-                    values |= OPEN_AGAIN | {"told_at": incident.told_at or site.now()}
-                _change(site, transaction, incident, "worker", "unshelved", values, "Its time was up.")
+                    incidents.change(transaction, one.id, **OPEN_AGAIN, told_at=incident.told_at or deed.at)
+                _audit(site, transaction, incident, deed.actor, "unshelved", deed.reason)
 
 
 def close(
@@ -182,7 +183,9 @@ def close(
         if incident.state == "closed":
             return False
         incidents.move_alerts(transaction, incident, UNCLOSED, **values)
-        _change(site, transaction, incident, actor, "closed", values | UNSHELVED)
+        deed = Deed(values["closed_at"], actor)
+        incident_decisions.close(transaction, incident, cause, action, values["comment"], deed)
+        _audit(site, transaction, incident, actor, "closed")
         return True
 
 
@@ -195,5 +198,6 @@ def reopen(site: Site, incident_id: int, actor: str, reason: str) -> bool:
             return False
         values = dict.fromkeys(CLOSURE) | _acknowledged(site, actor)
         incidents.move_alerts(transaction, incident, ("closed",), **values)
-        _change(site, transaction, incident, actor, "reopened", values, reason)
+        incident_decisions.reopen(transaction, incident, Deed(site.now(), actor, reason))
+        _audit(site, transaction, incident, actor, "reopened", reason)
         return True

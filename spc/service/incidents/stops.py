@@ -76,4 +76,5 @@ def coming_stops(site: Site, process: str) -> list[PlannedStop]:
 def coming_set_up(site: Site, process: str) -> int:
     """How many of the next lots have been announced as set-up lots."""
     with site.database.read() as transaction:
-        return announced(transaction, require_process(transaction, process))
+        owner = require_process(transaction, process)
+        return announced(transaction, owner.id, owner.lot_count + 1)

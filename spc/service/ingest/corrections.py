@@ -1,28 +1,28 @@
 """Take a mistake back: void, correct, mark as set-up, or undo an upload. Nothing is erased."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from datetime import datetime
 from typing import Any, NamedTuple
 
-from spc.domain.amendments import Amended, Edit, Undone
-from spc.domain.batch import Batch
+from spc.domain.events import Edited, Event, MarkedSetUp, Reinstated, Undone, Voided
 from spc.domain.judged import with_none
+from spc.domain.lot_record import LotRecord
+from spc.domain.process import Process
+from spc.domain.variable_names import VariableNames
 from spc.errors import InputError, NotFoundError
 from spc.service.admin.notes_and_plans import checked_text, require_lot
 from spc.service.baselines.versions import load_version, lot_number, rules_for
+from spc.service.ingest import undoing
+from spc.service.ingest.kept import Kept, events_of, kept_lots
 from spc.service.ingest.ledger import Ledger
-from spc.service.ingest.recognising import undone_note
-from spc.service.ingest.revising import Kept, Revision, kept_lots
+from spc.service.ingest.revising import JUDGED_AGAIN, Revision
 from spc.service.site import Site, record_change, require_process
 from spc.stats.phrasing import counted
-from spc.store import alerts, source_progress
+from spc.store import events
 from spc.store import lots as lot_store
+from spc.store.database import Transaction
 from spc.store.lot_ranges import Span
-from spc.store.rows import Row
-from spc.text import alert_texts as wording
 
 # A lot by its number, or the latest of a name.
 Which = int | str
@@ -80,9 +80,14 @@ def _named(lots: Sequence[Kept]) -> str:
 
 
 def _apply(
-    ledger: Ledger, revisions: Mapping[int, Revision], action: str, subject: str, reason: str, **values: Any
+    ledger: Ledger,
+    happenings: Sequence[tuple[Kept, Event, Revision]],
+    action: str,
+    subject: str,
+    reason: str,
+    **values: Any,
 ) -> Outcome:
-    later = ledger.revise(revisions, reason).judged_again
+    later = ledger.record(happenings, reason).judged_again
     record_change(
         ledger.site,
         ledger.transaction,
@@ -93,21 +98,21 @@ def _apply(
         reason=reason,
         **values,
     )
-    return Outcome(f"{action.capitalize()}: {subject}.", sorted(revisions), later)
+    return Outcome(f"{action.capitalize()}: {subject}.", [kept.lot.number for kept, *_ in happenings], later)
 
 
 def _change_lots(
-    ledger: Ledger, lots: Sequence[Kept], change: str, amend: Callable[[Amended], Amended], reason: str
+    ledger: Ledger, lots: Sequence[Kept], change: str, event_for: Callable[[Kept], Event | None], reason: str
 ) -> Outcome:
-    def state(amended: Amended) -> tuple[object, ...]:
-        return amended.void, amended.set_up, list(amended.edits)
-
-    if not (changed := [kept for kept in lots if state(amend(kept.amended)) != state(kept.amended)]):
+    """`event_for` gives None for a lot that is so already."""
+    happenings = [
+        (kept, event, Revision(change, isinstance(event, Reinstated)))
+        for kept in lots
+        if (event := event_for(kept))
+    ]
+    if not happenings:
         return Outcome(f"Nothing changed: there was no need for {_named(lots)}.")
-    revisions = {
-        kept.lot.number: Revision(change, amend(kept.amended), bool(kept.amended.edits)) for kept in changed
-    }
-    return _apply(ledger, revisions, change, _named(changed), reason)
+    return _apply(ledger, happenings, change, _named([kept for kept, *_ in happenings]), reason)
 
 
 def void_lots(
@@ -115,21 +120,21 @@ def void_lots(
 ) -> Outcome:
     reason = checked_reason(reason)
     with _ledger(site, process, actor) as ledger:
-        return _change_lots(
-            ledger, _lots(ledger, lot, through), "voided", lambda one: replace(one, void=True), reason
-        )
+        lots = _lots(ledger, lot, through)
+        return _change_lots(ledger, lots, "voided", lambda one: None if one.record.void else Voided(), reason)
 
 
 def reinstate_lots(
     site: Site, process: str, lot: Which, actor: str, reason: str, through: Which | None = None
 ) -> Outcome:
-    """Take back every void and correction, so that the lots are as they arrived."""
+    """Take back every void, correction and undoing, so that the lots are as they arrived."""
     reason = checked_reason(reason)
     with _ledger(site, process, actor) as ledger:
         lots = _lots(ledger, lot, through)
-        return _change_lots(
-            ledger, lots, "reinstated", lambda one: Amended(one.arrived, set_up=one.set_up), reason
-        )
+        outcome = _change_lots(ledger, lots, "reinstated", lambda one: one.record.reinstatement(), reason)
+        redone = [one for one in lots if one.record.reinstatement() == Reinstated(upload=True)]
+        undoing.restore_the_rest(ledger, redone)
+        return outcome
 
 
 def mark_set_up(
@@ -143,36 +148,39 @@ def mark_set_up(
     set_up: bool = True,
 ) -> Outcome:
     reason, change = checked_reason(reason), "marked as set-up" if set_up else "marked as production"
+
+    def mark(kept: Kept) -> Event | None:
+        return None if kept.lot.set_up == set_up else MarkedSetUp(set_up)
+
     with _ledger(site, process, actor) as ledger:
-        return _change_lots(
-            ledger, _lots(ledger, lot, through), change, lambda one: replace(one, set_up=set_up), reason
-        )
+        return _change_lots(ledger, _lots(ledger, lot, through), change, mark, reason)
 
 
 def _checked_edit(
     ledger: Ledger, kept: Kept, item: int | None, variable: str | None, value: float | None
-) -> Edit:
-    name, amended = kept.lot.name, kept.amended
-    if amended.void:
+) -> Edited:
+    """The variable may be called by any of its names."""
+    name, record = kept.lot.name, kept.record
+    if record.void:
         raise InputError(f"Lot {name} is void. Reinstate it before you change its items.")
-    if item is None and amended.size > 1:
-        raise InputError(f"Lot {name} has {amended.size} items. Say which item is meant.")
-    if not 1 <= (item := 1 if item is None else item) <= amended.size:
-        raise InputError(f"Lot {name} has no item {item}. Its items are numbered from 1 to {amended.size}.")
-    model = load_version(
-        ledger.site, ledger.transaction, ledger.process, kept.lot.baseline_version
-    ).baseline.model
+    if item is None and record.size > 1:
+        raise InputError(f"Lot {name} has {record.size} items. Say which item is meant.")
+    if not 1 <= (item := 1 if item is None else item) <= record.size:
+        raise InputError(f"Lot {name} has no item {item}. Its items are numbered from 1 to {record.size}.")
+    version = load_version(ledger.site, ledger.transaction, ledger.process, record.version)
+    model = version.baseline.model
+    variable = variable and version.names.translated([variable], model.variables)[0]
     if variable not in (None, *model.variables):
         raise InputError(
             f"Lot {name} has no variable {variable!r}. Choose from {', '.join(model.variables)}."
         )
-    if variable and Edit(item) in amended.edits:
+    if variable and Edited(item) in record.edits:
         raise InputError(f"Item {item} of lot {name} is void. Reinstate the lot before you change the item.")
     if value is not None and not (math.isfinite(value) and abs(value) < _LARGEST_READING):
         raise InputError(f"{value} can't be a reading. Give the number that was measured.")
     if value is not None and value <= 0 and variable in model.log:
         raise InputError(f"The baseline takes the logarithm of {variable}. Give a value above zero.")
-    return Edit(item, variable, value)
+    return Edited(item, variable, value)
 
 
 def edit_item(
@@ -193,41 +201,20 @@ def edit_item(
         [kept] = _lots(ledger, lot)
         edit = _checked_edit(ledger, kept, item, variable, value)
         subject = f"{f'{variable} of ' if variable else ''}item {edit.item} of lot {kept.lot.name}"
-        if edit in kept.amended.edits:
+        if edit in kept.record.edits:
             return Outcome(f"Nothing changed: there was no need for {subject}.")
-        lots = kept.amended.edited()[0].lots
+        lots = kept.record.edited()[0].lots
         readings = dict(zip(lots.variables, with_none(lots.values[edit.item - 1]), strict=True))
         change = "corrected" if value is not None else "reading voided" if variable else "item voided"
         return _apply(
             ledger,
-            {kept.lot.number: Revision(change, kept.amended.with_edit(edit))},
+            [(kept, edit, Revision(change))],
             "voided" if value is None else "corrected",
             subject,
             reason,
-            before={variable: readings[variable]} if variable else readings,
+            before={variable: readings[edit.variable]} if edit.variable else readings,
             after=None if value is None else {variable: value},
         )
-
-
-def _without_upload(kept: Kept, past: Sequence[Row], upload: datetime) -> Revision:
-    """A lot that the upload extended or replaced goes back to what it was. One that it brought is void."""
-    undone = Undone(upload.isoformat(), kept.amended.arrived.to_document())
-    entry = next(
-        (one for one in past if one["changed_at"] == upload and one["change"] in ("extended", "replaced")),
-        None,
-    )
-    if entry is None:
-        return Revision("upload undone", replace(kept.amended, void=True, undone=undone))
-    was, items = entry["verdict"], entry["items"]
-    amended = (
-        Amended.from_document(items["amendments"], kept.lot.set_up)
-        if items.get("amendments")
-        else Amended(Batch.from_document(items), set_up=kept.lot.set_up)
-    )
-    time, received_at = (datetime.fromisoformat(was[name]) for name in ("time", "received_at"))
-    return Revision(
-        "upload undone", replace(amended, undone=undone), True, was["baseline_version"], time, received_at
-    )
 
 
 def undo_upload(
@@ -249,22 +236,23 @@ def undo_upload(
             )
         span = Span.of_numbers(process_id, lot_store.of_upload(transaction, process_id, source, upload))
         lots = kept_lots(site, transaction, ledger.process, span)
-        if all(kept.lot.void and kept.amended.undone for kept in lots):
+        if not (lots := [kept for kept in lots if not kept.record.withdrawn]):
             return Outcome(f"Nothing changed: {source} is undone already.")
-        past: dict[int, list[Row]] = {}
-        for entry in lot_store.history(transaction, process_id, span.first, span.last):
-            past.setdefault(entry["lot_number"], []).append(entry)
-        revisions = {
-            one.lot.number: _without_upload(one, past.get(one.lot.number, ()), upload) for one in lots
-        }
-        note = undone_note(ledger.process, upload.isoformat())
-        source_progress.set_progress(transaction, *note, [kept.lot.key for kept in lots])
-        lot_store.withdraw_left_out(transaction, process_id, source, upload, ledger.now)
-        alerts.clear_loose(transaction, process_id, upload, ledger.now)
-        for held in lot_store.waiting(transaction, process_id):
-            if (held.source, held.received_at) == (source, upload):
-                lot_store.change_held(
-                    transaction, held.id, decision="discard", decided_at=ledger.now, decided_by=actor
-                )
-                alerts.clear(transaction, process_id, wording.held_condition(held.id), ledger.now)
-        return _apply(ledger, revisions, "upload undone", f"{source}, with {_named(lots)}", reason)
+        undoing.withdraw_the_rest(ledger, source, upload)
+        happenings = [(kept, Undone(upload), Revision("upload undone")) for kept in lots]
+        return _apply(ledger, happenings, "upload undone", f"{source}, with {_named(lots)}", reason)
+
+
+def restore_corrections(
+    site: Site, transaction: Transaction, process: Process, before: VariableNames, actor: str, reason: str
+) -> None:
+    """After a renaming: a correction stands again in a lot that came again under what seemed another name."""
+    version = load_version(site, transaction, process)
+    edited = {entry.number for entry in events.between(transaction, process.id, [Edited])}
+    revisions = {
+        number: Revision(JUDGED_AGAIN)
+        for number, own in events_of(transaction, process.id, edited).items()
+        if list(LotRecord.of(own, before).edits) != list(LotRecord.of(own, version.names).edits)
+    }
+    if revisions:
+        Ledger(site, transaction, process, version, rules_for(site, version), actor).revise(revisions, reason)

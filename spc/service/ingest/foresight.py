@@ -8,6 +8,7 @@ from spc.domain.sorting import sort_items
 from spc.readers.measurements import LeftOut, Measurements
 from spc.service.baselines.versions import Version, load_version
 from spc.service.ingest import repeats
+from spc.service.ingest.kept import namesakes
 from spc.service.site import Site, require_process
 from spc.store import lots as lot_store
 
@@ -49,7 +50,7 @@ def foresee(site: Site, version: Version, measurements: Measurements) -> Foresig
         naming = repeats.Naming(
             lambda number: load_version(site, transaction, process, number).variables, version.names
         )
-        known = lot_store.with_keys(transaction, process.id, names) if measurements.named else {}
+        known = namesakes(transaction, process.id, names, version.names) if measurements.named else {}
         for index, name in enumerate(names):
             if name in known:
                 relation, row = repeats.find_among(known[name], batch, index, naming, by_time=policy == "new")

@@ -10,7 +10,7 @@ from spc.domain.judged import StoredLot
 from spc.errors import InputError, NotFoundError
 from spc.service.baselines.versions import Version, load_version, rules_for
 from spc.service.ingest.ledger import Ledger
-from spc.service.ingest.repeats import find_among, fingerprint, relate_document
+from spc.service.ingest.repeats import find_among, fingerprint, relate_copy
 from spc.service.site import Site, record_change, require_process
 from spc.store import alerts, lot_ranges, processes
 from spc.store import lots as lot_store
@@ -33,7 +33,11 @@ def hold(
     content = {"fingerprint": mark, "source": lot.source, "items": lot.to_document()}
     accepted = grown = None
     for row in reversed(earlier):
-        relation = "same" if row.fingerprint == mark else relate_document(row.items, lot, 0, ledger.naming)
+        relation = (
+            "same"
+            if row.fingerprint == mark
+            else relate_copy(Batch.from_document(row.items), lot, 0, ledger.naming)
+        )
         if relation == "same" and row.decision in (None, "discard"):
             return "discarded" if row.decision else "held"
         if row.fingerprint == mark:
@@ -97,7 +101,7 @@ def _for_baseline(lot: Batch, version: Version) -> Batch:
 def _store_as_new(ledger: Ledger, lot: Batch, namesake: StoredLot) -> int:
     """Unless it has been stored while it was held, as after a change of the setting."""
     key, number = namesake.key, ledger.lot_count + 1
-    stored = lot_store.with_keys(ledger.transaction, ledger.process.id, [key])[key]
+    stored = ledger.namesakes([key])[key]
     relation, row = find_among(stored, lot, 0, ledger.naming, by_time=True)
     if relation == "other":
         named = lot.renamed([key if key == namesake.name else str(number)])

@@ -32,6 +32,7 @@ from spc.store import lots as lot_store
 from spc.store import (
     source_progress,
 )
+from spc.text.alert_texts import late_note
 
 # A back-fill is stored in pieces, so that other writers get their turn. Replaying a piece is harmless.
 LOTS_PER_TRANSACTION = 20_000
@@ -58,6 +59,11 @@ class Receipt:
     @property
     def counts(self) -> Counter[str]:
         return Counter(arrival.status for arrival in self.arrivals)
+
+    def note_late(self, late: Collection[int]) -> None:
+        """`late` has the numbers of the new lots that came late."""
+        if late and (count := sum(arrival.number in late for arrival in self.arrivals)):
+            self.notes = [late_note(self.source, count), *self.notes]
 
     def __str__(self) -> str:
         parts = [f"{counted(count, 'lot')} {status}" for status, count in self.counts.items()]
@@ -91,7 +97,7 @@ def _rewrite_changed(ledger: Ledger, batch: Batch, arrivals: dict[int, Arrival])
 def _store(delivery: Delivery, start: int, end: int) -> list[Arrival]:
     ledger, named = delivery.ledger, delivery.named
     batch, keys = delivery.batch.take(np.arange(start, end)), delivery.keys[start:end]
-    known = lot_store.with_keys(ledger.transaction, ledger.process.id, keys)
+    known = ledger.namesakes(keys)
     arrivals = {
         index: delivery.recognise(start + index, known[key]) for index, key in enumerate(keys) if key in known
     }
@@ -150,7 +156,7 @@ def ingest(
     def key_of(name: str) -> str:
         return name if measurements.named else repeats.unnamed_key(origin or "", name)
 
-    lot_count = 0
+    lot_count, late = 0, set()
     delivery: Delivery | None = None
     for start in range(0, max(len(batch), 1), LOTS_PER_TRANSACTION):
         end = min(start + LOTS_PER_TRANSACTION, len(batch))
@@ -191,6 +197,7 @@ def ingest(
                 source_progress.set_progress(transaction, *bookmark)
         receipt.alerts += ledger.raised
         lot_count = ledger.lot_count
+        late |= ledger.late
         if on_progress:
             on_progress(end, len(batch))
     if void := sum(arrival.void for arrival in receipt.arrivals):
@@ -198,6 +205,7 @@ def ingest(
             f"{batch.source}: {counted(void, 'lot')} came again as voided, and will count only if reinstated."
         )
         receipt.notes = [note, *receipt.notes]
+    receipt.note_late(late)
     return receipt
 
 

@@ -7,31 +7,37 @@ from datetime import datetime
 
 import numpy as np
 
-from spc.domain import alerting, misfit
-from spc.domain.alerts import Alert
-from spc.domain.batch import Batch
-from spc.domain.findings import findings_named
+from spc.domain import misfit
+from spc.domain.alerts import MISFIT, Alert
+from spc.domain.batch import NO_TIME, Batch
+from spc.domain.events import Arrived, Entry, Event
 from spc.domain.judged import with_none
 from spc.domain.judging import Earlier, Rules, judge, set_aside
+from spc.domain.lateness import Order, measured, microseconds, order_of
 from spc.domain.process import Process
+from spc.domain.set_up import labelled_set_up
 from spc.service.baselines.versions import Version, load_version
-from spc.service.ingest import tools
 from spc.service.ingest.earlier import earlier_lots
+from spc.service.ingest.kept import Kept, kept_lots, namesakes
 from spc.service.ingest.repeats import Naming
-from spc.service.ingest.revising import Kept, Reviser, Revision, kept_lots
-from spc.service.ingest.set_up import take_set_up
-from spc.service.site import Site, record_change
+from spc.service.ingest.revising import Reviser, Revision
+from spc.service.ingest.rulebook import note_rules
+from spc.service.ingest.set_up import announced
+from spc.service.site import AUTOMATIC, Site, record_change
 from spc.service.specifications import note_in_force
-from spc.store import alerts, processes, regrouping
+from spc.store import alerts, events, lot_ranges, processes, regrouping
 from spc.store import lots as lot_store
 from spc.store.database import Transaction
-from spc.store.lot_columns import LotsToStore, Upload, item_columns
+from spc.store.lot_columns import LotsToStore, Upload
 from spc.store.lot_ranges import Span
+from spc.store.lots import Namesake
 from spc.text import alert_texts as wording
 
 
 @dataclass
 class Ledger:
+    """The one writer of a process's lots: it appends new ones, and records what happens to stored ones."""
+
     site: Site
     transaction: Transaction
     process: Process
@@ -41,6 +47,8 @@ class Ledger:
     now: datetime = field(init=False)
     lot_count: int = field(init=False)
     raised: list[Alert] = field(default_factory=list)
+    # The numbers of the new lots that came late.
+    late: set[int] = field(default_factory=set)
     _versions: dict[int, Version] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -55,13 +63,13 @@ class Ledger:
     def naming(self) -> Naming:
         return Naming(lambda number: self._version(number).variables, self.version.names)
 
-    def alert(self, new: Sequence[Alert]) -> None:
-        """Raise alerts that are not a judgement's own."""
-        self._raise(new)
-        if numbers := [one.lot_number for one in new if one.lot_number and one.is_in_incident]:
-            regrouping.rework(self.transaction, Span(self.process.id, min(numbers), max(numbers)), self.now)
+    def namesakes(self, keys: Sequence[str]) -> dict[str, list[Namesake]]:
+        return namesakes(self.transaction, self.process.id, keys, self.version.names)
 
-    def _raise(self, new: Sequence[Alert]) -> None:
+    def kept(self, numbers: Sequence[int]) -> list[Kept]:
+        return kept_lots(self.site, self.transaction, self.process, Span.of_numbers(self.process.id, numbers))
+
+    def alert(self, new: Sequence[Alert]) -> None:
         alerts.add(self.transaction, self.process.id, self.now, new)
         self.raised += new
 
@@ -72,48 +80,49 @@ class Ledger:
 
         Lots that came in several files have `uploads`, one for each lot.
         """
-        note_in_force(
-            self.site, self.transaction, self.process, self.lot_count + 1, self.rules.specifications
+        first, place = self.lot_count + 1, (self.site, self.transaction, self.process)
+        note_in_force(*place, first, self.rules.specifications)
+        note_rules(*place, first, self.rules)
+        received = (
+            np.array([microseconds(one.received_at) for one in uploads])
+            if uploads
+            else microseconds(self.now)
         )
-        set_up, flags = take_set_up(self.transaction, self.process, batch), []
+        order = order_of(*measured(batch, received), self._newest(), self.rules.late_after)
+        # A late lot was made before the set-up was announced.
+        expected = np.arange(len(batch)) < announced(self.transaction, self.process.id, first)
+        set_up, flags = labelled_set_up(batch.lots) | (expected & ~order.late), []
         # Where a model looks back, each set-up lot is judged alone, since it passes nothing on to the next.
         alone = set_up[1:] & (not self.version.baseline.model.is_plain)
-        turns = (np.flatnonzero((set_up[1:] != set_up[:-1]) | alone) + 1).tolist()
-        for start, end in itertools.pairwise([0, *turns, len(batch)]):
+        turns = np.flatnonzero((set_up[1:] != set_up[:-1]) | (order.late[1:] != order.late[:-1]) | alone) + 1
+        for start, end in itertools.pairwise([0, *turns.tolist(), len(batch)]):
             run, own = batch.take(np.arange(start, end)), slice(start, end)
-            flags += self._append(run, keys[own], occurrences[own], uploads[own], bool(set_up[start]))
+            new, earlier = self._judged(run, order.part(own), bool(set_up[start]), uploads[own])
+            lot_store.add(self.transaction, new, keys[own], occurrences[own])
+            self.lot_count += len(run)
+            self._alert_for(new, earlier)
+            flags += new.judgement.lots.flags.tolist()
+        self.late.update((first + np.flatnonzero(order.late)).tolist())
+        self._note_lots(sign_of_life=not order.behind.all())
+        span = Span(self.process.id, first, self.lot_count)
+        regrouping.follow(self.transaction, span, self.now, any_finding=any(flags), any_late=bool(self.late))
         return flags
 
-    def _append(
-        self,
-        batch: Batch,
-        keys: Sequence[str],
-        occurrences: Sequence[int],
-        uploads: Sequence[Upload],
-        set_up: bool,
-    ) -> list[int]:
-        model, first = self.version.baseline.model, self.lot_count + 1
-        if model.preparation.wear and not set_up:
-            batch = tools.with_declared_change(self.transaction, self.process, batch)
-        earlier = earlier_lots(self.transaction, self.process.id, self.version, first, self.rules.window)
-        judgement = judge(model, batch, self.rules, earlier)
+    def _judged(
+        self, batch: Batch, order: Order, set_up: bool, uploads: Sequence[Upload]
+    ) -> tuple[LotsToStore, Earlier]:
+        span = Span(self.process.id, self.lot_count + 1, self.lot_count + len(batch))
+        earlier = earlier_lots(self.transaction, span, self.version, self.rules.window, bool(order.late[0]))
+        judgement = judge(self.version.baseline.model, batch, self.rules, earlier)
         judgement = set_aside(judgement) if set_up else judgement
-        new = LotsToStore(
-            self.process.id, first, self.version.number, self.now, batch, judgement, set_up, uploads
-        )
-        lot_store.add(self.transaction, new, keys, occurrences)
-        self.lot_count += len(batch)
-        judged, off = judgement.lots, self.site.settings.process(self.process.name).alerts_off
-        news, raised = dict(alerting.news(judged, earlier.standing, findings_named(off))), []
-        for (index, findings), lot in zip(news.items(), judged.each(list(news)), strict=True):
-            raised += wording.lot_alerts(lot, first + index, findings, self.rules.units)
-        self._raise(raised)
-        self._heard_from()
-        if not set_up:
+        place = (self.process.id, span.first, self.version.number, self.now)
+        return LotsToStore(*place, batch, judgement, order, set_up, uploads), earlier
+
+    def _alert_for(self, new: LotsToStore, earlier: Earlier) -> None:
+        judged, late = new.judgement.lots, bool(new.order.late[0])
+        self.alert(wording.alerts_due(judged, new.first, earlier.standing, self.rules, late))
+        if not (new.set_up or late):
             self._watch_fit(new, earlier)
-        if judged.flags.any():
-            regrouping.follow(self.transaction, Span(self.process.id, first, self.lot_count), self.now)
-        return list(judged.flags.tolist())
 
     def rewrite(self, batch: Batch, first: int, changes: Sequence[str], reason: str = "") -> list[int]:
         """The lots numbered from `first` have come again, each "extended" or "replaced"."""
@@ -123,14 +132,11 @@ class Ledger:
         self, batch: Batch, numbers: Sequence[int], changes: Sequence[str], reason: str
     ) -> list[int]:
         """`numbers` rise. The lots' past is kept, and later lots are judged again."""
-        stored = kept_lots(
-            self.site, self.transaction, self.process, Span.of_numbers(self.process.id, numbers)
-        )
-        revisions = {}
-        for index, (kept, change) in enumerate(zip(stored, changes, strict=True)):
-            again = batch.take([index]).renamed([kept.lot.name])
-            revisions[kept.lot.number] = self._revision(kept, again, change)
-            if change == "replaced":
+        happenings, newest = [], self._newest()
+        for index, (kept, change) in enumerate(zip(self.kept(numbers), changes, strict=True)):
+            again, replaced = batch.take([index]).renamed([kept.lot.name]), change == "replaced"
+            happenings.append((kept, self._copy(kept, again, replaced), Revision(change, replaced)))
+            if replaced:
                 record_change(
                     self.site,
                     self.transaction,
@@ -142,47 +148,65 @@ class Ledger:
                     before={"source": kept.lot.source, "values": with_none(kept.items.lots.values)},
                     after={"source": batch.source, "values": with_none(again.lots.values)},
                 )
-        flags = self.revise(revisions, reason if "replaced" in changes else "").flags
-        self._heard_from()
+        flags = self.record(happenings, reason if "replaced" in changes else "").flags
+        _, ended = measured(batch, microseconds(self.now))
+        self._note_lots(sign_of_life=bool(((ended == NO_TIME) | (ended >= newest)).any()))
         return [flags[number] for number in numbers]
 
-    def _revision(self, kept: Kept, again: Batch, change: str) -> Revision:
-        corrected, own = change == "replaced", self._version(kept.lot.baseline_version)
-        if label := tools.declared_in(kept.amended.arrived):
-            again = tools.labelled(again, label)
-        # Its own baseline judges it, as it would have if the lot had come like this at first.
-        suits = own.baseline.model.takes_items_as(self.version.baseline.model)
-        # A correction with no times of its own does not move a lot into another report's period.
-        time = None if corrected and again.times is None else item_columns(again, self.now)["time"][0]
-        amended = kept.amended.come_again(again, corrected=corrected)
-        return Revision(change, amended, corrected, None if suits else self.version.number, time, self.now)
+    def _copy(self, kept: Kept, again: Batch, replaced: bool) -> Arrived:
+        """Its own baseline judges it if it can, as it would have if the lot had come like this at first."""
+        own, active, limits = self._version(kept.record.version), self.version, self.rules.specifications
+        if own.model_as_in(active.variables).takes_items_as(active.baseline.model):
+            active, limits, again = own, kept.record.limits, again.called(own.variables)
+        return Arrived("replaced" if replaced else "extended", again, active.number, self.now, limits)
+
+    def record(self, happenings: Sequence[tuple[Kept, Event, Revision]], reason: str) -> Reviser:
+        """Add an event to the record of each of these lots, and work out what follows."""
+        entries: list[Entry[Event]] = []
+        for kept, event, _ in happenings:
+            if first := kept.unrecorded:
+                entries.append(Entry(kept.lot.number, first, first.received_at, AUTOMATIC))
+            entries.append(Entry(kept.lot.number, event, self.now, self.actor, reason))
+        events.add(self.transaction, self.process.id, entries)
+        return self.revise({kept.lot.number: revision for kept, _, revision in happenings}, reason)
 
     def revise(self, revisions: Mapping[int, Revision], reason: str) -> Reviser:
         process = replace(self.process, lot_count=self.lot_count)
         reviser = Reviser(self.site, self.transaction, process, self.actor, reason, self.now)
         reviser.revise(revisions)
-        self.raised += reviser.raised
-        if wording.MISFIT in alerts.lasting(self.transaction, process.id):
-            latest = earlier_lots(self.transaction, process.id, self.version, self.lot_count + 1, 1)
-            if misfit.is_over(latest.flags):
-                alerts.clear(self.transaction, process.id, wording.MISFIT, self.now)
+        self.raised += reviser.alerts.raised
+        to_come = Span(process.id, self.lot_count + 1, self.lot_count)
+        latest, standing = earlier_lots(self.transaction, to_come, self.version, 1, False), self._is_misfit()
+        if misfit.holds(latest.flags, standing) != standing:
+            alarms = None if standing else misfit.alarms_in(latest.flags)
+            self._turn_fit(alarms, latest.names, self.lot_count)
         return reviser
 
-    def _heard_from(self) -> None:
-        processes.change(self.transaction, self.process.id, lot_count=self.lot_count, last_lot_at=self.now)
-        alerts.clear(self.transaction, self.process.id, wording.SILENCE, self.now)
+    def _newest(self) -> int:
+        return lot_ranges.newest_at(self.transaction, self.process.id, self.lot_count)
+
+    def _note_lots(self, sign_of_life: bool) -> None:
+        """Lots that are older than the newest stored one don't show that the line is running."""
+        heard = {"last_lot_at": self.now} if sign_of_life else {}
+        processes.change(self.transaction, self.process.id, lot_count=self.lot_count, **heard)
+        if sign_of_life:
+            alerts.clear(self.transaction, self.process.id, wording.SILENCE, self.now)
+
+    def _is_misfit(self) -> bool:
+        return MISFIT in alerts.lasting(self.transaction, self.process.id)
 
     def _watch_fit(self, new: LotsToStore, earlier: Earlier) -> None:
         flags, names = new.judgement.lots.flags.tolist(), new.batch.lots.names
-        if not (any(flags) or any(earlier.flags)):
+        if any(flags) or any(earlier.flags):
+            for index, alarms in misfit.turns(earlier.flags, flags, self._is_misfit()):
+                self._turn_fit(alarms, [*earlier.names, *names[: index + 1]], new.first + index)
+
+    def _turn_fit(self, alarms: int | None, names: Sequence[str], number: int) -> None:
+        """With `alarms` the baseline no longer fits at this lot, the last named. With None it does."""
+        if alarms is None:
+            alerts.clear(self.transaction, self.process.id, MISFIT, self.now)
             return
-        standing = wording.MISFIT in alerts.lasting(self.transaction, self.process.id)
-        for index, alarms in misfit.turns(earlier.flags, flags, standing):
-            if alarms is None:
-                alerts.clear(self.transaction, self.process.id, wording.MISFIT, self.now)
-            else:
-                since = names[at] if (at := index + 1 - alarms) >= 0 else earlier.names[at]
-                alert = wording.misfit(self.process.name, alarms, misfit.LOTS, since, new.first + index)
-                # People are being mailed about the alarms already.
-                alerts.add(self.transaction, self.process.id, self.now, [alert], mailed=False)
-                self.raised.append(alert)
+        alert = wording.misfit(self.process.name, alarms, misfit.LOTS, names[-alarms], number)
+        # People are being mailed about the alarms already.
+        alerts.add(self.transaction, self.process.id, self.now, [alert], mailed=False)
+        self.raised.append(alert)

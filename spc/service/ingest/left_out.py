@@ -1,15 +1,16 @@
 """Keep the items that could not be scored, and alert for them and for their readings out of specification."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from spc.domain.findings import Flag, SpecificationFault
+from spc.domain.events import RejectsLeftOut
+from spc.domain.findings import SpecificationFault
 from spc.domain.sorting import Sorted
 from spc.domain.specification import merged
 from spc.service.ingest import repeats
 from spc.service.ingest.ledger import Ledger
-from spc.store import lot_ranges
+from spc.service.ingest.revising import Revision
 from spc.store import lots as lot_store
 from spc.text import alert_texts as wording
 
@@ -62,20 +63,17 @@ def keep_left_out(
     for row in new:
         if row["faults"] and row["fingerprint"] in unjudged:
             by_lot[row["lot"], row["lot_number"]] += [SpecificationFault(**fault) for fault in row["faults"]]
-    for (name, number), found in by_lot.items():
-        _report(ledger, name, number, found)
+    _report(ledger, by_lot)
     ledger.alert([wording.items_left_out(items.batch.source, new)])
 
 
-def _report(ledger: Ledger, name: str, number: int | None, faults: list[SpecificationFault]) -> None:
-    if number is not None:
-        lot = lot_ranges.one(ledger.transaction, ledger.process.id, number)
-        details = lot.details._replace(
-            specification=merged([*lot.details.specification, *faults]),
-            aside=merged([*lot.details.aside, *faults]),
-        )
-        lot_store.amend(
-            ledger.transaction, ledger.process.id, number, lot.flags | Flag.SPECIFICATION, details
-        )
-    if "specification" not in ledger.site.settings.process(ledger.process.name).alerts_off:
-        ledger.alert([wording.out_of_specification(name, merged(faults), number, ledger.rules.units)])
+def _report(ledger: Ledger, by_lot: Mapping[tuple[str, int | None], Sequence[SpecificationFault]]) -> None:
+    """A stored lot takes the readings into its record, and alerts for them. Others alert by themselves."""
+    stored = {number: merged(faults) for (_, number), faults in by_lot.items() if number}
+    if stored:
+        lots = ledger.kept(sorted(stored))
+        revision = Revision("items left out")
+        ledger.record([(one, RejectsLeftOut(stored[one.lot.number]), revision) for one in lots], "")
+    if "specification" not in ledger.rules.alerts_off:
+        alone = [(name, merged(faults)) for (name, number), faults in by_lot.items() if not number]
+        ledger.alert([wording.out_of_specification(*one, None, ledger.rules.units) for one in alone])

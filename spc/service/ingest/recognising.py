@@ -2,23 +2,18 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 
 from spc.domain.batch import Batch
+from spc.domain.events import Undone
 from spc.domain.findings import BREACH, Flag
-from spc.domain.process import Process
 from spc.service.ingest import repeats
 from spc.service.ingest.ledger import Ledger
 from spc.service.ingest.left_out import Arrival
+from spc.store import events
 from spc.store import lots as lot_store
-from spc.store import source_progress
 from spc.store.lots import Namesake
-from spc.store.rows import Row
-
-
-def undone_note(process: Process, upload: str) -> tuple[str, str]:
-    """Where the keys of an undone upload's lots are kept."""
-    return f"undone:{process.id}", upload
 
 
 @dataclass
@@ -36,27 +31,30 @@ class Delivery:
     incomplete: Collection[str]
 
     @cached_property
-    def mends(self) -> set[str]:
+    def mends(self) -> set[datetime]:
         """The undone uploads for which this is the right file, and not the wrong one once more."""
         transaction, process = self.ledger.transaction, self.ledger.process
-        stored, met, mended = lot_store.with_keys(transaction, process.id, self.keys), set(), set()
+        stored, met, mended = self.ledger.namesakes(self.keys), set(), set()
         for index, key in enumerate(self.keys):
-            if key in stored and (undone := stored[key][-1].undone):
-                met.add(undone.upload)
-                if repeats.relate_document(undone.items, self.batch, index, self.ledger.naming) == "other":
-                    mended.add(undone.upload)
-        for upload in () if self.reread or self.partial else met - mended:
-            if set(source_progress.progress_of(transaction, *undone_note(process, upload))) - set(self.keys):
-                mended.add(upload)
+            if key in stored and (record := stored[key][-1].record) and (undone := record.undone):
+                met.add(undone.received_at)
+                if repeats.relate_copy(undone.arrived, self.batch, index, self.ledger.naming) == "other":
+                    mended.add(undone.received_at)
+        if (alike := met - mended) and not (self.reread or self.partial):
+            undoings = events.between(transaction, process.id, [Undone])
+            for upload in alike:
+                numbers = [entry.number for entry in undoings if entry.event.upload == upload]
+                if lot_store.keys_of(transaction, process.id, numbers) - set(self.keys):
+                    mended.add(upload)
         for upload in mended:
             lot_store.forget_withdrawn(transaction, process.id, upload)
         return mended
 
     def recognise(self, index: int, stored: Sequence[Namesake]) -> Arrival:
         ledger, batch, latest = self.ledger, self.batch, stored[-1]
-        if undone := latest.undone:
-            if undone.upload not in self.mends:
-                if repeats.relate_values_of(undone.items, batch, index, self.ledger.naming) == "same":
+        if latest.record and (undone := latest.record.undone):
+            if undone.received_at not in self.mends:
+                if repeats.relate_values_of(undone.arrived, batch, index, self.ledger.naming) == "same":
                     return Arrival("unchanged", latest.number, latest.occurrence, void=latest.void)
             elif latest.void:
                 return Arrival("replaced", latest.number, latest.occurrence)
@@ -64,10 +62,9 @@ class Delivery:
         relation, row = repeats.find_among(stored, batch, index, ledger.naming, by_time=policy == "new")
         if relation == "same":
             return Arrival("unchanged", row.number, row.occurrence, void=row.void)
-        past = lot_store.history(ledger.transaction, ledger.process.id, row.number, row.number)
-        if relation == "more" and not repeats.brings_back(past, row, batch, index, ledger.naming):
+        if relation == "more" and not repeats.brings_back(row, batch, index, ledger.naming):
             status = "extended"
-        elif self._is_stale(index, row, past):
+        elif self._is_stale(index, row):
             return Arrival("unchanged", row.number, row.occurrence, void=row.void)
         elif row.void and self.named and policy != "new":
             # Nothing stands that it could conflict with. An unnamed lot may only have moved up a row.
@@ -76,22 +73,14 @@ class Delivery:
             status = {"hold": "held", "replace": "replaced", "new": "new"}[policy]
         return Arrival(status, row.number, row.occurrence + (status == "new"))
 
-    def _is_stale(self, index: int, row: Namesake, past: Sequence[Row]) -> bool:
+    def _is_stale(self, index: int, row: Namesake) -> bool:
         """Whether it is an earlier copy of a lot that has since grown, or was corrected from elsewhere."""
         batch = self.batch
-        if self.reread and repeats.corrected_elsewhere(past, row, batch, index, self.ledger.naming):
+        if self.reread and repeats.corrected_elsewhere(row, batch, index, self.ledger.naming):
             return True
         if repeats.relate(row, batch, index, self.ledger.naming) != "fewer":
             return False
         # The first items alone may also be a correction that strikes out the last. It is taken for one where
         # the lot alarms or the file still has the rest of the item, unless the lot is known to have grown.
         suspect = row.flags & (BREACH | Flag.SPECIFICATION) or batch.lots.names[index] in self.incomplete
-        return (
-            self.partial
-            or not suspect
-            or any(
-                entry["change"] == "extended"
-                and repeats.relate_document(entry["items"], batch, index, self.ledger.naming) == "same"
-                for entry in past
-            )
-        )
+        return self.partial or not suspect or repeats.has_grown_from(row, batch, index, self.ledger.naming)

@@ -12,15 +12,14 @@ from spc.domain.batch import Batch
 from spc.domain.judged import with_none
 from spc.domain.process import Process
 from spc.domain.variable_names import VariableNames
+from spc.service.ingest.kept import namesakes
 from spc.stats.lots import Floats
-from spc.store import lots as lot_store
 from spc.store import (
     source_progress,
 )
 from spc.store.database import Transaction
 from spc.store.lot_columns import unpack
 from spc.store.lots import Namesake
-from spc.store.rows import Row
 
 Relation = Literal["same", "more", "fewer", "other"]
 
@@ -63,24 +62,25 @@ def _relate_items(kept: Sequence[str], before: Floats, batch: Batch, index: int,
     return relate_values(before, arrived)
 
 
-def relate_values_of(items: Row, batch: Batch, index: int, naming: Naming) -> Relation:
-    """To items as `Batch.to_document` writes them."""
-    return _relate_items(items["variables"], np.array(items["values"], dtype=float), batch, index, naming)
+def relate_values_of(copy: Batch, batch: Batch, index: int, naming: Naming) -> Relation:
+    """To a batch of one lot."""
+    return _relate_items(copy.lots.variables, copy.lots.values, batch, index, naming)
 
 
 def relate(stored: Namesake, batch: Batch, index: int, naming: Naming) -> Relation:
-    """A lot that people have amended is known both as it arrived and as it now stands."""
+    """A lot that people have corrected is known both as it arrived and as it now stands."""
     kept = naming.of_version(stored.baseline_version)
     now = _relate_items(kept, unpack(stored.item_values, len(kept)), batch, index, naming)
-    if not stored.amendments:
+    if not stored.record:
         return now
-    both = now, relate_values_of(stored.amendments["arrived"], batch, index, naming)
-    return min(both, key=get_args(Relation).index)
+    return min(
+        now, relate_values_of(stored.record.arrived, batch, index, naming), key=get_args(Relation).index
+    )
 
 
-def relate_document(items: Row, batch: Batch, index: int, naming: Naming) -> Relation:
-    """To items that are held, or in a lot's history. Their first few count as the same."""
-    return "same" if (relation := relate_values_of(items, batch, index, naming)) == "fewer" else relation
+def relate_copy(copy: Batch, batch: Batch, index: int, naming: Naming) -> Relation:
+    """To a copy that is held, or that has given way. Its first few items count as the same."""
+    return "same" if (relation := relate_values_of(copy, batch, index, naming)) == "fewer" else relation
 
 
 def measured_apart(stored: Namesake, batch: Batch, index: int) -> bool:
@@ -107,27 +107,31 @@ def find_among(
     return found
 
 
-def corrected_elsewhere(
-    past: Sequence[Row], stored: Namesake, batch: Batch, index: int, naming: Naming
-) -> bool:
+def _superseded(stored: Namesake, *ways: str) -> list[Batch]:
+    return [copy for how, copy in stored.record.superseded if how in ways] if stored.record else []
+
+
+def corrected_elsewhere(stored: Namesake, batch: Batch, index: int, naming: Naming) -> bool:
     """Whether this source gave these values before, and another has replaced them since."""
     return stored.source != batch.source and any(
-        entry["items"].get("source") == batch.source
-        and relate_document(entry["items"], batch, index, naming) == "same"
-        for entry in past
+        copy.source == batch.source and relate_copy(copy, batch, index, naming) == "same"
+        for copy in _superseded(stored, "extended", "replaced", "undone")
     )
 
 
-def brings_back(past: Sequence[Row], stored: Namesake, batch: Batch, index: int, naming: Naming) -> bool:
+def brings_back(stored: Namesake, batch: Batch, index: int, naming: Naming) -> bool:
     """Whether a lot seems to have grown only because it has items again that were taken out of it."""
-    size = len(stored.item_values) // (8 * len(naming.of_version(stored.baseline_version)))
+    if stored.void or not stored.record:
+        return False
     return any(
-        entry["change"] in ("replaced", "upload undone")
-        and not stored.void
-        and len(entry["items"]["values"]) > size
-        and relate_values_of(entry["items"], batch, index, naming) in ("same", "more")
-        for entry in past
+        len(copy.rows) > stored.record.size
+        and relate_values_of(copy, batch, index, naming) in ("same", "more")
+        for copy in _superseded(stored, "replaced", "undone")
     )
+
+
+def has_grown_from(stored: Namesake, batch: Batch, index: int, naming: Naming) -> bool:
+    return any(relate_copy(copy, batch, index, naming) == "same" for copy in _superseded(stored, "extended"))
 
 
 def unnamed_key(origin: str, ordinal: str) -> str:
@@ -140,7 +144,7 @@ def _agreement(
 ) -> Sequence[bool]:
     """For those of the first lots that are stored under `origin`: whether they are the ones that arrived."""
     keys = [unnamed_key(origin, name) for name in batch.lots.names[:_LOTS_COMPARED]]
-    stored = lot_store.with_keys(transaction, process.id, keys)
+    stored = namesakes(transaction, process.id, keys, naming.names)
     return [
         any(
             relate(row, batch, index, naming) != "other" and not measured_apart(row, batch, index)

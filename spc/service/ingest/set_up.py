@@ -1,26 +1,20 @@
-"""Set-up lots that are known as they arrive: announced beforehand, or labelled in their file."""
+"""Announcing that the next lots will be set-up lots."""
 
-from spc.domain.batch import Batch
-from spc.domain.process import Process
-from spc.domain.set_up import labelled_set_up
+from spc.domain.events import SetUpAnnounced
 from spc.errors import InputError
-from spc.service.site import Site, record_change, require_process
-from spc.stats.lots import Bools
+from spc.service.site import Site, declare, record_change, require_process
 from spc.stats.phrasing import counted
-from spc.store import source_progress
+from spc.store import events
 from spc.store.database import Transaction
 
 # A slip of the finger must not silence a process for good.
 MOST_ANNOUNCED = 1000
 
 
-def _note(process: Process) -> tuple[str, str]:
-    return f"set-up:{process.id}", "lots to come"
-
-
-def announced(transaction: Transaction, process: Process) -> int:
-    """How many of the next lots will be set-up lots."""
-    return int(source_progress.progress_of(transaction, *_note(process)) or 0)
+def announced(transaction: Transaction, process_id: int, first: int) -> int:
+    """How many of the lots from this one on are announced as set-up lots."""
+    latest = events.in_force(transaction, process_id, SetUpAnnounced, first, first)
+    return max([0, *(entry.number + entry.event.lots - first for entry in latest)])
 
 
 def announce_set_up(site: Site, process: str, count: int, actor: str, reason: str = "") -> str:
@@ -32,18 +26,9 @@ def announce_set_up(site: Site, process: str, count: int, actor: str, reason: st
         raise InputError(f"Give a number of set-up lots from 0 to {MOST_ANNOUNCED:,}, not {count}.")
     with site.database.write() as transaction:
         row = require_process(transaction, process, lock=True)
-        source_progress.set_progress(transaction, *_note(row), count)
+        declare(site, transaction, row, SetUpAnnounced(count), actor, reason)
         subject = f"{counted(count, 'lot')} after lot no. {row.lot_count}"
         record_change(site, transaction, actor, "set-up announced", subject, process=row.name, reason=reason)
     if not count:
         return "No set-up lot is expected any more."
     return f"The next {'lot' if count == 1 else counted(count, 'lot')} will count as set-up."
-
-
-def take_set_up(transaction: Transaction, process: Process, batch: Batch) -> Bools:
-    """Which of these, the process's next lots, are set-up lots. They use up what was announced."""
-    marked = labelled_set_up(batch.lots)
-    if count := announced(transaction, process):
-        marked[:count] = True
-        source_progress.set_progress(transaction, *_note(process), max(count - len(batch), 0))
-    return marked

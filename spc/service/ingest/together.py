@@ -11,16 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spc.domain.batch import Batch
-from spc.domain.set_up import labelled_set_up
 from spc.domain.sorting import sort_items
 from spc.readers.measurements import Measurements
 from spc.service.baselines.versions import Version, load_version, rules_for
-from spc.service.ingest import tools
 from spc.service.ingest.intake import Bookmark, Receipt
 from spc.service.ingest.kept_limits import prepare_limits
 from spc.service.ingest.ledger import Ledger
 from spc.service.ingest.left_out import Arrival
-from spc.service.ingest.set_up import announced
 from spc.service.site import Site, require_process
 from spc.stats.lots import Lots
 from spc.store import lots as lot_store
@@ -45,8 +42,6 @@ def _alike(version: Version, files: Sequence[ReadFile]) -> Iterator[Batch]:
         form = (read.units, read.specifications, list(batch.labels), batch.times is None)
         first = first or form
         if items.left_out or not len(batch) or form != first or not names.isdisjoint(batch.lots.names):
-            return
-        if labelled_set_up(batch.lots).any():
             return
         names.update(batch.lots.names)
         yield batch
@@ -83,9 +78,6 @@ def ingest_together(site: Site, version: Version, files: Sequence[ReadFile], act
         active = load_version(site, transaction, process)
         if active.baseline is not version.baseline:
             return []
-        # What is said of a tool change or of set-up lots would touch the lots judged beside them.
-        if tools.is_declared(transaction, process) or announced(transaction, process):
-            return []
         names = [name for batch in batches for name in batch.lots.names]
         known = lot_store.with_keys(transaction, process.id, names).keys()
         if not (batches := list(itertools.takewhile(lambda one: known.isdisjoint(one.lots.names), batches))):
@@ -103,12 +95,9 @@ def ingest_together(site: Site, version: Version, files: Sequence[ReadFile], act
         found = ledger.append(whole, whole.lots.names, [1] * len(whole), uploads)
         source_progress.set_each(transaction, [file.bookmark for file in files])
     arrivals = (Arrival("new", number, 1, flags) for number, flags in enumerate(found, process.lot_count + 1))
-    return [
-        Receipt(
-            version.process,
-            batch.source,
-            list(itertools.islice(arrivals, len(batch))),
-            notes=file.measurements.sourced_notes,
-        )
-        for file, batch in zip(files, batches, strict=True)
-    ]
+    receipts = []
+    for file, batch in zip(files, batches, strict=True):
+        own = list(itertools.islice(arrivals, len(batch)))
+        receipts.append(Receipt(version.process, batch.source, own, notes=file.measurements.sourced_notes))
+        receipts[-1].note_late(ledger.late)
+    return receipts

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spc.domain.amendments import Amended, Edit
 from spc.domain.judged import with_none
+from spc.domain.lot_record import LotRecord
 from spc.service.admin.notes_and_plans import require_lot
 from spc.service.baselines.versions import load_version
-from spc.service.ingest.revising import kept_lots
+from spc.service.ingest.kept import kept_lots
 from spc.service.site import Site, require_process
 from spc.store import lots as lot_store
 from spc.store.lot_ranges import Span
@@ -21,17 +21,17 @@ class Cell(NamedTuple):
     now: float | None
 
 
-def arrived_items(amended: Amended) -> list[list[Cell]]:
+def arrived_items(lot: LotRecord) -> list[list[Cell]]:
     """A row for each item, as it arrived."""
-    batch, kept = amended.edited()
+    batch, kept = lot.edited()
     now = with_none(np.where(kept[:, None], batch.lots.values, np.nan))
-    edited = {edit[:2] for edit in amended.edits}
+    edited = {(edit.item, edit.variable) for edit in lot.edits}
     return [
         [
-            Cell(value, bool({Edit(item)[:2], (item, name)} & edited), now[item - 1][column])
+            Cell(value, bool({(item, None), (item, name)} & edited), now[item - 1][column])
             for column, (name, value) in enumerate(zip(batch.lots.variables, row, strict=True))
         ]
-        for item, row in enumerate(with_none(amended.arrived.lots.values), 1)
+        for item, row in enumerate(with_none(lot.arrived.lots.values), 1)
     ]
 
 
@@ -46,11 +46,11 @@ def correction_view(site: Site, process: str, number: int) -> dict[str, Any]:
     farthest = int(np.argmax(np.nan_to_num(record.item_t2)))
     return {
         "record": record,
-        "amended": kept.amended,
+        "declared": kept.record,
         "variables": kept.items.lots.variables,
-        "arrived": arrived_items(kept.amended),
+        "arrived": arrived_items(kept.record),
         "upload_lots": len(upload),
         # The form starts at the likeliest mistake.
-        "suspect_item": int((kept.amended.to_judge(model) or kept.items).item_places[farthest]),
+        "suspect_item": int((kept.record.to_judge(model) or kept.items).item_places[farthest]),
         "suspect": next(iter([*suspects, *(fault.variable for fault in record.details.specification)]), None),
     }

@@ -31,6 +31,7 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
     "void": ("void",),
     "set_up": ("set_up",),
     "run_rules": ("run_rules",),
+    "late": ("late",),
 }
 _FROM_LIST: dict[str, Callable[[Any], Any]] = {
     "t2_items_largest": lambda values: max((value for value in values if value is not None), default=None),

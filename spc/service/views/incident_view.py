@@ -10,9 +10,9 @@ import numpy as np
 from spc.charts.contribution_map import contribution_map
 from spc.charts.panels import stacked_figure
 from spc.charts.style import Spec
-from spc.domain.grouping import LONGEST_CALM, Course
 from spc.domain.incidents import Incident
 from spc.domain.judged import StoredLot
+from spc.domain.tally import LONGEST_CALM
 from spc.service.baselines.versions import load_version
 from spc.service.incidents.incident_life import get_incident, require_incident
 from spc.service.site import Site, require_process
@@ -36,12 +36,9 @@ class Affected(NamedTuple):
 
 
 def _affected(transaction: Transaction, incident: Incident, first: int = 0) -> Iterator[Affected]:
-    whole, span = (
-        Course.from_document(incidents.course_of(transaction, incident.id)).whole,
-        incidents.span_of(incident),
-    )
+    whole, span = incidents.course_of(transaction, incident.id).whole, incidents.span_of(incident)
     for sign in incident_signs.signs(transaction, replace(span, first=max(first, span.first))):
-        if whole.affects(sign):
+        if sign.late == incident.late and whole.affects(sign):
             kinds = [
                 kind
                 for kind in KINDS
@@ -141,7 +138,7 @@ def incident_view(site: Site, incident_id: int, *, with_map: bool = True) -> Inc
         def read(numbers: Sequence[int]) -> list[StoredLot]:
             return lot_ranges.stored(transaction, Span.of_numbers(incident.process_id, numbers))
 
-        # No pause in an incident is longer than this allows for.
+        # No pause in an incident is longer than this allows for, but for lots that don't count.
         latest = list(_affected(transaction, incident, incident.last_number - _LOTS_LISTED * LONGEST_CALM))
         listed, contributions = read([one.number for one in latest[-_LOTS_LISTED:]])[::-1], None
         if with_map:

@@ -14,14 +14,14 @@ from spc.domain.judged import StoredLot, with_none
 from spc.domain.judging import Rules
 from spc.domain.specification import outside
 from spc.service.admin.notes_and_plans import require_lot
-from spc.service.baselines.versions import load_version, lot_number, rules_for
+from spc.service.baselines.versions import load_version, lot_number
 from spc.service.incidents.alert_life import worst_of_each_lot_first
 from spc.service.ingest.earlier import earlier_lots
+from spc.service.ingest.kept import kept_lots
 from spc.service.ingest.kept_limits import prepare_limits
-from spc.service.ingest.revising import kept_lots
+from spc.service.ingest.rulebook import Rulebook
 from spc.service.ingest.set_up import announced
 from spc.service.site import Site, require_process
-from spc.service.specifications import periods
 from spc.service.views.baseline_view import raw_centre
 from spc.service.views.correction_view import arrived_items
 from spc.service.views.results import lots_json
@@ -32,9 +32,9 @@ from spc.store import (
     alert_search,
     incidents,
     lot_notes,
-    lot_ranges,
     lots,
 )
+from spc.store.lot_ranges import Span
 
 _MOST_ALERTS = 100
 _SIGNS = {-1: "<", 0: "", 1: ">"}
@@ -91,9 +91,9 @@ def _pictures(
     if rows[0].alone is None:
         rows = diagnosis.contributions(part := "mean")
     pair = telling_pair(view.law, view.lots, rows[0].variable, part)
-    adjusted = bool(model.preparation.groups or model.preparation.wear) or view.shifts is not None
+    adjusted = bool(model.preparation.groups or model.preparation.wear) or view.forecast is not None
     # Where a forecast is followed, the old readings wander far beyond the ellipse of its errors.
-    old = model.prepared_old.adjusted.lots if model.prepared_old and view.shifts is None else None
+    old = model.prepared_old.adjusted.lots if model.prepared_old and view.forecast is None else None
     return {
         "part": part,
         "rows": rows,
@@ -113,18 +113,21 @@ def lot_view(site: Site, process: str, number: int) -> dict[str, Any]:
         owner = require_process(transaction, process)
         record = require_lot(transaction, owner, number)
         version = load_version(site, transaction, owner, record.baseline_version)
+        span = Span(owner.id, number, number)
         [lot] = lots_json(transaction, owner.id, [record])
-        [kept] = kept_lots(site, transaction, owner, lot_ranges.Span(owner.id, number, number))
-        [period] = periods(transaction, owner, number, number, site)
-        rules = replace(rules_for(site, version), specifications=period.specifications)
-        earlier = earlier_lots(transaction, owner.id, version, number, rules.window)
+        [kept] = kept_lots(site, transaction, owner, span)
+        rules = Rulebook(site, transaction, owner, number, number).rules(number, version)
+        rules = replace(rules, specifications={**kept.record.limits, **rules.specifications})
+        earlier = earlier_lots(transaction, span, version, rules.window, record.late)
         around = {
-            "set_up_to_come": announced(transaction, owner),
+            "set_up_to_come": announced(transaction, owner.id, owner.lot_count + 1),
             "history": lots.history(transaction, owner.id, number, number),
-            "notes": lot_notes.notes_on(transaction, lot_ranges.Span(owner.id, number, number)),
-            "incidents": incidents.newest(
-                transaction, incidents.Match(lots=lot_ranges.Span(owner.id, number, number))
-            ),
+            "notes": lot_notes.notes_on(transaction, span),
+            "incidents": [
+                one
+                for one in incidents.newest(transaction, incidents.Match(lots=span))
+                if one.late == record.late
+            ],
             "alerts": worst_of_each_lot_first(
                 alert_search.newest(
                     transaction, alert_search.Match(owner.id, lot_number=number), _MOST_ALERTS
@@ -132,7 +135,7 @@ def lot_view(site: Site, process: str, number: int) -> dict[str, Any]:
             ),
         }
     model = version.baseline.model
-    batch = kept.amended.to_judge(model) or kept.items
+    batch = kept.record.to_judge(model) or kept.items
     prepare_limits(site, model, batch.lots)
     found, this = Assessment(model, batch.lots, earlier.history), np.array([0])
     diagnosis = record.details.diagnosis or Diagnosis.from_json(
@@ -144,7 +147,7 @@ def lot_view(site: Site, process: str, number: int) -> dict[str, Any]:
         "lot": lot,
         "record": record,
         "model": model,
-        "arrived": arrived_items(kept.amended) if kept.amended.edits else None,
+        "arrived": arrived_items(kept.record) if kept.record.edits else None,
         "rules": rules,
         "diagnosis": diagnosis,
         "labels": list(batch.labels),

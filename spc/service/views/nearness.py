@@ -12,11 +12,12 @@ from spc.charts.style import Spec
 from spc.charts.traces import inexact_kind
 from spc.domain.findings import BREACH, T2_CHARTS, Flag, findings_in
 from spc.domain.judged import JudgedLots
+from spc.domain.share_of_limit import figures_of, shares_of_limit
 from spc.service.views.ranges import Chosen, Drawn
-from spc.stats.lots import Floats, Ints
-from spc.store import lot_causes, lot_ranges
+from spc.store import alerts, lot_causes, lot_ranges
 from spc.store.lot_causes import Cause
 from spc.text.labels import badges
+from spc.text.numbers import share_text
 from spc.text.standing import worst_finding
 
 # The T² charts in their order, and then the drift chart.
@@ -28,37 +29,28 @@ _OUTSIDE = {"symbol": "square-open", "size": 15, "color": style.BREACH, "line": 
 _WATCH = {"symbol": "circle", "size": 9, "color": style.WATCH}
 
 
-def _shares(lots: JudgedLots) -> tuple[Floats, Ints]:
-    """Each lot's largest share of a limit, and which of `_NAMES` it is of."""
-    # A healthy drift chart can stay at a high share of its limit, which would hide the lots themselves.
-    drift = np.where(lots.drift.value > lots.drift.warning, lots.drift.value / lots.drift.limit, np.nan)
-    shares = np.array([*(chart.value / chart.limit for chart in lots.t2_charts), drift])
-    return np.fmax.reduce(shares), np.nan_to_num(shares, nan=-1).argmax(axis=0)
-
-
 def _reach(lots: JudgedLots, at: int, share: float, chart: int) -> str:
     name = "the item" if lots.sizes[at] == 1 and chart < len(T2_CHARTS) else _NAMES[chart]
     kind = inexact_kind((*lots.t2_charts, lots.drift)[chart].method[at])
     limit = " ".join(filter(None, ["the", kind, "limit for", name]))
-    if share >= 10:
-        return f"{share:,.0f} times {limit}" if share < 1e6 else f"over a million times {limit}"
-    # Rounded away from 100%, which would hide the side that it is on.
-    percent = min(round(100 * share), 99) if share < 1 else max(round(100 * share), 100 + int(share > 1))
-    return f"{percent}% of {limit}"
+    return f"{share_text(share)} {limit}"
 
 
 def _causes(chosen: Chosen, span: lot_ranges.Span, most: int) -> list[tuple[Cause, str]]:
     """Newest first."""
     numbers = lot_causes.flagged(chosen.transaction, span, most)
-    lots = lot_causes.causes(chosen.transaction, span.process_id, numbers)
-    recent = [(lot.name, lot.details) for lot in lots]
-    found = [worst_finding(findings_in(lot.flags), recent[at:]) for at, lot in enumerate(lots)]
-    return [(lot, worst[1] if worst else "") for lot, worst in zip(lots, found, strict=True)]
+    lots, found = lot_causes.causes(chosen.transaction, span.process_id, numbers)[::-1], []
+    onset = alerts.drift_onset(chosen.transaction, span.process_id, lots[0].number) if lots else None
+    for lot in lots:
+        onset = (lot.name, lot.details.drift_onset.summary) if lot.details.drift_onset else onset
+        worst = worst_finding(findings_in(lot.flags), lot.details, onset)
+        found.append((lot, worst[1] if worst else ""))
+    return found[::-1]
 
 
 def nearness_panel(lots: JudgedLots, causes: Mapping[int, str]) -> Panel:
     """`causes` is keyed by a lot's position."""
-    share, nearest = _shares(lots)
+    share, nearest = shares_of_limit(figures_of(lots))
     words = np.full(len(lots), "", dtype=object)
     for at in np.flatnonzero(np.isfinite(share)).tolist():
         found = [f"{text}." for _, text in badges(int(lots.flags[at]))] if lots.flags[at] else []
@@ -106,12 +98,9 @@ def in_words(chosen: Chosen) -> Words:
     span = lot_ranges.Span(chosen.process.id, chosen.span.last, chosen.span.last)
     (mark,) = lot_ranges.excerpts(chosen.transaction, lot_ranges.Mark, span)
     lot = lot_ranges.for_charts(chosen.transaction, span)
-    (share,), (nearest,) = _shares(lot)
-    last = (
-        f"{'Set-up lot' if mark.set_up else 'Lot'} {mark.name} reached {_reach(lot, 0, share, nearest)}."
-        if np.isfinite(share)
-        else ""
-    )
+    (share,), (nearest,) = shares_of_limit(figures_of(lot))
+    called = "Set-up lot" if mark.set_up else "Late lot" if mark.late else "Lot"
+    last = f"{called} {mark.name} reached {_reach(lot, 0, share, nearest)}." if np.isfinite(share) else ""
     return Words(
         f"Lot {mark.name} is void." if mark.void else last, _causes(chosen, chosen.span, _CAUSES_LISTED)
     )

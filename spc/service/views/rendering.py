@@ -21,8 +21,9 @@ from spc.stats.hypothesis.l_criteria import DIFFERENCES
 from spc.stats.phrasing import counted, listed
 from spc.text import incident_texts
 from spc.text.labels import CHARTS, KINDS, badges
-from spc.text.numbers import figure_text, p_value_text
+from spc.text.numbers import figure_text, p_value_text, share_text
 from spc.text.pattern_texts import pattern_text
+from spc.text.standing import standing_text
 
 
 def static_file(name: str) -> bytes:
@@ -117,6 +118,7 @@ def templates(zone: str) -> Environment:
         thousands="{:,}".format,
         figure=lambda value: "–" if value is None else figure_text(value),
         p_value=lambda value, method=None: p_value_text(value, method) or "–",
+        share=share_text,
         counted=counted,
         listed=listed,
         findings=badges,
@@ -136,5 +138,6 @@ def templates(zone: str) -> Environment:
         zip=zip,
         differences=DIFFERENCES,
         incident_texts=incident_texts,
+        standing_text=standing_text,
     )
     return environment

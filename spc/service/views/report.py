@@ -19,6 +19,7 @@ from spc.domain.findings import BREACH, Flag
 from spc.domain.judged import JudgedLots
 from spc.service.admin import notes_and_plans
 from spc.service.site import Site
+from spc.service.standing import standings
 from spc.service.views import capability_view, figures, nearness
 from spc.service.views.baseline_view import baseline_view, budget_of
 from spc.service.views.ranges import Chosen, LotRange, choose
@@ -217,6 +218,7 @@ def process_html(
             "tally": _tally([flags for _, flags in chosen.findings()]),
             "left_out": lot_ranges.left_out_in(transaction, span),
             "stored": {
+                "standing": standings(site, transaction, True, span.process_id)[0],
                 "incidents": found,
                 "alerts": alerts,
                 "states": Counter(alert.state for alert in alerts),

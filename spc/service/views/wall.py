@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Literal, NamedTuple
 
+from spc.domain.standing import Standing
 from spc.service.site import Site
 from spc.service.views import overview
-from spc.service.views.overview import Standing
 
 # Past these, tiles with charts no longer fit a screen.
 MOST_TILES = 12

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from spc.stats.diagnosis.contributions import Offsets, Parts, Yardstick, offsets, spreads, variance_ratio_tail
-from spc.stats.diagnosis.sentences import Account, joined, offset_account, spread_account
+from spc.stats.diagnosis.sentences import Account, Followed, joined, offset_account, spread_account
 from spc.stats.diagnosis.suspects import Suspects, strength
 from spc.stats.lots import Bools, Floats, Ints, Lots, Texts
 from spc.stats.models.normal import NormalLaw
@@ -33,10 +33,12 @@ class View:
     # The lots' places among those judged, and their items' likewise.
     indices: Ints
     items: Ints
-    # A row per item, on the law's scale: how far from the centre it was really expected.
+    # A row per item, on the law's scale: how far from the centre its group and its tool's age put it.
     shifts: Floats | None = None
     # Each item's group in words, such as "cavity 2".
     owners: Texts | None = None
+    # With a row of levels per item: how much further a forecast put it.
+    forecast: Followed | None = None
 
     @classmethod
     def of(cls, law: NormalLaw, lots: Lots, indices: Ints) -> "View":
@@ -65,7 +67,8 @@ def diagnose_view(
 
     "variables" holds the suspects, the likeliest first. "contributions" has a row for every variable in that
     order: "variable", and for each of mean_, spread_ and item_ (the lot's farthest item) the keys alone,
-    alone_p_value, given_others and given_others_p_value, None where they don't apply.
+    alone_p_value, given_others and given_others_p_value, None where they don't apply. "departure" has how
+    many standard errors the lead suspect lies from normal, and -1 or 1 if its mean has shifted, else 0.
     `item_name` names an item by its place among those judged. Without it, items are numbered in their lot.
     """
     law, lots, starts = view.law, view.lots, np.cumsum(scores.sizes) - scores.sizes
@@ -77,6 +80,7 @@ def diagnose_view(
         batch = _Batch(law, law.transform(lots.take(group)), isinstance(scores, OldSampleScores), scales)
         batch.shifts = None if view.shifts is None else view.shifts[items]
         batch.owners = None if view.owners is None else view.owners[items]
+        batch.forecast = view.forecast and replace(view.forecast, levels=view.forecast.levels[items[:, 0]])
         for row, index in enumerate(view.indices[group].tolist()):
             position = int(view.items[items[row, batch.stray[row]]])
             name = str(position - starts[index] + 1)
@@ -104,6 +108,7 @@ class _Batch:
         self.mean = offsets(lots.means - model.centre, law.own + self.centre_error, yardstick, inside=inside)
         self.shifts: Floats | None = None
         self.owners: Texts | None = None
+        self.forecast: Followed | None = None
         self.spread: Parts | None = None
         self.item: Offsets | None = None
         self.rest: Offsets | None = None  # the mean of the items other than the stray
@@ -180,8 +185,11 @@ class _Batch:
             shifts = self.shifts[row]
             centre = centre + (shifts[self.stray[row]] if cause == "item" else shifts.mean(axis=0))
         usually, opening = "usually" if self.shifts is None else "expected", self._opening(cause, row, item)
+        followed = self.forecast and replace(self.forecast, levels=self.forecast.levels[row])
         if cause != "item" or self.from_centre[row]:
-            return offset_account(suspects, row, self.scales, centre, opening, usually)
+            return offset_account(suspects, row, self.scales, centre, opening, usually, followed)
+        if followed:
+            centre = centre + followed.levels
         reference = "the other items average" if self.owners is None else "going by the other items,"
         return offset_account(suspects, row, self.scales, centre + self.rest_mean[row], opening, reference)
 
@@ -243,4 +251,5 @@ class _Batch:
             "variables": [names[column] for column in dict.fromkeys(columns)],
             "kind": kind,
             "contributions": [dict(zip(_KEYS, (names[j], *table[j]), strict=True)) for j in ranked],
+            "departure": (account.distance, account.side * (kind == "shift")),
         }

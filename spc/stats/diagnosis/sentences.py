@@ -19,6 +19,18 @@ class Account:
     more: str
     brief: str  # a clause, for when another cause leads
     finding: Finding
+    # How many standard errors the lead suspect lies from normal, and to which side if it is off by itself.
+    distance: float
+    side: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Followed:
+    """What a forecast had taken up of a lot's distance from normal. Both have an entry per variable."""
+
+    levels: Floats
+    # The standard deviation of the levels in the old sample.
+    deviation: Floats
 
 
 def _partners(suspects: Suspects, column: int, scales: Sequence[Scale]) -> str:
@@ -40,16 +52,28 @@ def offset_account(
     usual: Floats,
     opening: str,
     reference: str = "usually",
+    followed: Followed | None = None,
 ) -> Account:
-    """A mean or an item that is off. `opening` leads up to the variable's name, as in 'Mean'."""
+    """A mean or an item that is off. `opening` leads up to the variable's name, as in 'Mean'.
+
+    A forecast follows a fault, so sizes are measured from `usual`, which is normal, and not from it.
+    """
     parts, found = suspects.parts, suspects.finding(row)
     assert isinstance(parts, Offsets)
-    difference, residual = parts.difference[row].tolist(), parts.residual[row].tolist()
+    surprise, residual, lead = parts.difference[row].tolist(), parts.residual[row].tolist(), found.lead
+    difference = (parts.difference[row] + followed.levels).tolist() if followed else surprise
+
+    def offset(column: int) -> str:
+        """A variable that leapt back towards normal is off only by that leap."""
+        if 2 * abs(difference[column]) >= abs(surprise[column]):
+            return scales[column].offset(difference[column])
+        direction = "higher" if surprise[column] > 0 else "lower"
+        return f"{scales[column].amount(surprise[column])} {direction} than the lots before it foretold"
 
     def clause(column: int) -> str:
         scale = scales[column]
         if not suspects.is_relation(row, column):
-            return f"{scale.name} is {scale.offset(difference[column])}"
+            return f"{scale.name} is {offset(column)}"
         partners = _partners(suspects, column, scales)
         given = (
             f"for this {partners}" if len(scales) <= 3 else f"given the other variables (chiefly {partners})"
@@ -57,19 +81,27 @@ def offset_account(
         return f"{scale.name} is {scale.offset(residual[column])} {given}"
 
     def short(column: int) -> str:
-        return f"{scales[column].name} ({scales[column].offset(difference[column])})"
+        return f"{scales[column].name} ({offset(column)})"
 
-    brief = clause(found.lead)
-    if found.relation:
-        ending = "; each is normal alone" if found.all_normal_alone else "; alone it is normal"
+    brief, is_forecast = clause(lead), followed is not None and followed.levels[lead] != 0
+    if found.relation and not is_forecast:
+        all_normal = found.all_normal_alone and not followed
+        ending = "; each is normal alone" if all_normal else "; alone it is normal"
     else:
-        level, expected = scales[found.lead].levels(float(usual[found.lead]), difference[found.lead])
+        deviation = float(parts.yardstick.deviation[lead])
+        level, expected = scales[lead].levels(float(usual[lead]), difference[lead], deviation)
         ending = f" ({level}; {reference} {expected})"
     more = _others(found, clause, "also off", short)
     if found.hidden is not None:
         scale = scales[found.hidden[0]]
         more = f"besides, {scale.name} is {scale.offset(found.hidden[1])} given the remaining variables"
-    return Account(f"{opening} {brief}{ending}", more, brief, found)
+    if found.relation:
+        distance, side = np.sqrt(parts.given[row, lead]), 0
+    else:
+        distance, side = np.sqrt(parts.alone[row, lead]), int(np.sign(difference[lead]))
+        if followed and is_forecast:
+            distance = abs(difference[lead]) / followed.deviation[lead]
+    return Account(f"{opening} {brief}{ending}", more, brief, found, float(distance), side)
 
 
 def spread_account(suspects: Suspects, row: int, scales: Sequence[Scale]) -> Account:
@@ -95,9 +127,9 @@ def spread_account(suspects: Suspects, row: int, scales: Sequence[Scale]) -> Acc
     else:
         amount, usual = scales[found.lead].amount, float(parts.yardstick.deviation[found.lead])
         ending = f" (standard deviation {amount(usual * alone[found.lead])}; usually {amount(usual)})"
-    return Account(
-        f"Within the lot, {brief}{ending}", _others(found, clause, "also wider", short), brief, found
-    )
+    distance = float(np.sqrt(max(parts.alone[row, found.lead], parts.given[row, found.lead])))
+    more = _others(found, clause, "also wider", short)
+    return Account(f"Within the lot, {brief}{ending}", more, brief, found, distance)
 
 
 def joined(main: str, *clauses: str) -> str:

@@ -10,7 +10,7 @@ from spc.stats.lots import Floats, Ints, Lots, Texts
 from spc.stats.models.expectations.censoring import Margins
 from spc.stats.models.expectations.formulas import Formulas
 from spc.stats.models.expectations.groups import Groups
-from spc.stats.models.expectations.wear import Tool, Wear
+from spc.stats.models.expectations.wear import Tool, ToolLog, Wear
 from spc.stats.models.model import Adjusted
 from spc.stats.models.normal import take_logs, undo_logs
 from spc.stats.monitoring.scoring import Widening
@@ -59,7 +59,12 @@ class Preparation:
         require(self.wear is None or self.wear.slopes.shape == (p,), "trend")
 
     def apply(
-        self, lots: Lots, log: tuple[str, ...], before: Tool | None = None, tools: list[Tool] | None = None
+        self,
+        lots: Lots,
+        log: tuple[str, ...],
+        before: Tool | None = None,
+        tools: list[Tool] | None = None,
+        tool_log: ToolLog | None = None,
     ) -> Prepared:
         """`before` made the lot before these. Where their own `tools` are known already, give those."""
         readings = take_logs(lots, log)
@@ -76,7 +81,8 @@ class Preparation:
             shifts, owners = self.groups.offsets[codes], self.groups.owners(codes)
             errors += self.groups.errors(lots, codes)
         if self.wear:
-            tools = tools or self.wear.tools(replace(charted, values=charted.values - shifts), before)
+            ungrouped = replace(charted, values=charted.values - shifts)
+            tools = tools or self.wear.tools(ungrouped, before, tool_log or ToolLog())
             ages, _, doubts = np.array(tools).T
             shifts = shifts + np.repeat(self.wear.offsets(ages), lots.sizes, axis=0)
             if not self.groups:

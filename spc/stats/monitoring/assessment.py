@@ -13,7 +13,7 @@ from spc.stats.hypothesis.l_criteria import NOT_APPLICABLE
 from spc.stats.lots import Floats, Ints, Lots
 from spc.stats.models.baseline_model import BaselineModel
 from spc.stats.models.checks import check_finite, quoted
-from spc.stats.models.expectations.wear import Tool
+from spc.stats.models.expectations.wear import Tool, ToolLog
 from spc.stats.models.model import Past
 from spc.stats.models.preparation import Prepared
 from spc.stats.monitoring import sensors
@@ -46,6 +46,7 @@ class History:
     # The last few of them whole, for the L-tests.
     whole: Sequence[Lots] = field(default_factory=tuple)
     in_excursion: bool = False
+    tool_log: ToolLog = field(default_factory=ToolLog)
 
 
 def _diagnoses(
@@ -60,7 +61,7 @@ def _diagnoses(
     for view in views:
         if prepared.shifts is not None:
             columns = [model.charts.law.variables.index(name) for name in view.law.variables]
-            shifts = prepared.shifts[view.items][:, columns] + (0 if view.shifts is None else view.shifts)
+            shifts = prepared.shifts[view.items][:, columns]
             owners = None if prepared.owners is None else prepared.owners[view.items]
             view = replace(view, shifts=shifts, owners=owners)
         found.update(diagnose_view(view, scores, units, item_name))
@@ -106,7 +107,7 @@ class Assessment:
             if lot.trace is not None:
                 self._traces[index] = lot.trace
         before = Tool(*self._traces[-1, p + 1 :].tolist()) if earlier else None
-        self._prepared = model.preparation.apply(lots, model.log, before)
+        self._prepared = model.preparation.apply(lots, model.log, before, tool_log=self._history.tool_log)
         past = Past(self._sizes, self._traces[:, :p], self._traces[:, p], self._history.in_excursion)
         self._charted = model.charts.chart(self._prepared.adjusted, past)
 
@@ -190,8 +191,9 @@ class Assessment:
         return np.nan_to_num(self.model.widened(np.sum(parts, axis=0))) if parts else None
 
     def new_tools(self) -> list[int]:
-        """The lots that are the first of a tool."""
-        return [index for index, tool in enumerate(self._prepared.tools or ()) if tool.age == tool.doubt == 0]
+        """The lots that are the first to be charted of a tool."""
+        tools, told = enumerate(self._prepared.tools or ()), self._history.tool_log.ages
+        return [index for index, tool in tools if tool.age == tool.doubt == 0 or index in told]
 
     def stuck_gauges(self) -> dict[int, list[str]]:
         return self._named(sensors.stuck(self.model, self.lots, self._means, self._sizes))
@@ -202,6 +204,10 @@ class Assessment:
     def missing(self) -> dict[int, list[str]]:
         """The variables of which a lot lacks some readings."""
         return self._named(self.lots.counts < self.lots.sizes[:, None]) if self.lots.has_gaps else {}
+
+    def unread(self) -> dict[int, list[str]]:
+        """The variables of which a lot has no reading at all."""
+        return self._named(self.lots.counts == 0) if self.lots.has_gaps else {}
 
     def changes(self) -> dict[int, list[tuple[str, float, float]]]:
         """For each lot that breaks formulas: each column's name, its worst reading and the right one."""

@@ -6,6 +6,7 @@ from importlib import import_module
 from spc.store.schema.account_tables import credentials, login_failures, users
 from spc.store.schema.alert_tables import alerts, outbox
 from spc.store.schema.columns import metadata
+from spc.store.schema.event_tables import events
 from spc.store.schema.incident_tables import incidents, planned_stops
 from spc.store.schema.lot_tables import held_lots, left_out, lot_history, lots
 from spc.store.schema.people_tables import audit, choices, notes, uploads
@@ -19,6 +20,7 @@ __all__ = [
     "baselines",
     "choices",
     "credentials",
+    "events",
     "held_lots",
     "incidents",
     "left_out",
@@ -38,7 +40,7 @@ __all__ = [
 ]
 
 # The database itself refuses to change or delete a row of these.
-APPEND_ONLY = ("audit", "baselines", "lot_history")
+APPEND_ONLY = ("audit", "baselines", "events", "lot_history")
 
 for _module in pkgutil.iter_modules(__path__):
     import_module(f"{__name__}.{_module.name}")

@@ -1,10 +1,12 @@
 """Alerts, and the outbox that carries them."""
 
 from sqlalchemy import (
+    Boolean,
     Column,
     Index,
     Integer,
     Table,
+    false,
 )
 
 from spc.store.schema.columns import (
@@ -49,6 +51,7 @@ alerts = Table(
     # When it was written into the outbox, for the first list and for the second.
     Column("notified_at", UtcTime),
     Column("escalated_at", UtcTime),
+    Column("late", Boolean, nullable=False, server_default=false()),
     lot_reference(),
     Index(None, "process_id", "state", "id"),
     Index(None, "state", "id"),
@@ -57,6 +60,7 @@ alerts = Table(
         "ix_alerts_loose", "process_id", "state", "id", where="kind = 'data' OR lot_number IS NULL"
     ),
     Index(None, "process_id", "lot_number"),
+    partial_index("ix_alerts_drift", "process_id", "lot_number", where="kind = 'drift'"),
     partial_index("ix_alerts_unnotified", "process_id", "id", where="notified_at IS NULL"),
     partial_index(
         "ix_alerts_unescalated", "process_id", "id", where="escalated_at IS NULL AND state = 'open'"

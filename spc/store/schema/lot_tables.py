@@ -3,6 +3,7 @@
 from typing import Any
 
 from sqlalchemy import (
+    BigInteger,
     Boolean,
     Column,
     Double,
@@ -32,6 +33,7 @@ def _chart(name: str) -> list[Column[Any]]:
     return [Column(name + part, Double) for part in ("", "_limit", "_warning", "_p_value")]
 
 
+# A lot's items here are what arrived, unless the lot has events: then they follow from those.
 lots = Table(
     "lots",
     metadata,
@@ -82,8 +84,12 @@ lots = Table(
     # No later lot rests on a void lot or a set-up lot. A void one keeps the items that it last had.
     Column("void", Boolean, nullable=False, server_default=false()),
     Column("set_up", Boolean, nullable=False, server_default=false()),
-    # Where people have voided or corrected anything: the items as they arrived, and what was done to them.
-    Column("amendments", Document),
+    # Void because its upload was undone.
+    Column("withdrawn", Boolean, nullable=False, server_default=false()),
+    # As `spc.domain.lateness.Order` has them. A lot of an earlier format has no `newest`.
+    Column("newest", BigInteger),
+    Column("behind", Boolean, nullable=False, server_default=false()),
+    Column("late", Boolean, nullable=False, server_default=false()),
     ForeignKeyConstraint(["process_id", "baseline_version"], ["baselines.process_id", "baselines.version"]),
     UniqueConstraint("process_id", "key", "occurrence"),
     Index(None, "process_id", "time"),

@@ -1,5 +1,6 @@
 """After any voids and corrections, a process has the results of one that only ever got the right data."""
 
+import itertools
 import os
 import random
 import re
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 from spc.service.ingest import corrections
+from spc.service.ingest.set_up import announce_set_up
 from spc.service.ingest.tools import declare_tool_change
 from tests.support.plant import VARIABLES, items
 from tests.web.clients import sqlite_only
@@ -134,9 +136,14 @@ def test_any_sequence_of_corrections(plant, kind, seed):
     assert plant.ingest(file_of(sent)).counts == {"unchanged": LOTS}
 
     later = {f"next {name}": lot for name, lot in simulated(kind, 99, 3).items()}
-    plant.ingest(
-        file_of({name: lot for name, lot in right.items() if name not in void | set_up}), process="right"
-    )
+    for aside, names in itertools.groupby(right, lambda name: name in void | set_up or not any(right[name])):
+        if not aside:
+            plant.ingest(file_of({name: right[name] for name in names}), process="right")
+        elif kind == "wear":
+            # The tool made these lots all the same.
+            made = {name: sent[name] for name in names}
+            announce_set_up(plant.site, "right", len(made), "test")
+            plant.ingest(file_of(made), process="right")
     for process in ("tubes", "right"):
         plant.ingest(file_of(later), "later.csv", process)
     (found, alerts), (expected, expected_alerts) = counting(plant, "tubes"), counting(plant, "right")

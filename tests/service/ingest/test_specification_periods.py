@@ -3,6 +3,7 @@ from sqlalchemy import text
 from spc.service.site import require_process
 from spc.service.specifications import periods
 from tests.support.plant import calm
+from tests.web.clients import sqlite_only
 
 
 def uppers(plant, first=1, last=99):
@@ -29,13 +30,15 @@ def test_each_run_of_lots_keeps_the_limits_that_judged_it(plant):
     assert uppers(plant, 6) == []
 
 
+@sqlite_only
 def test_limits_that_were_never_recorded_are_reconstructed_and_then_kept(plant):
     plant.configure(specifications={"bore": {"upper": 15}})
     for seed in (1, 2):
         plant.baseline()
         send(plant, seed)
     with plant.site.database.write() as transaction:
-        transaction.execute(text("DELETE FROM specification_periods"))
+        transaction.execute(text("DROP TRIGGER events_no_delete"))
+        transaction.execute(text("DELETE FROM events WHERE kind = 'limits in force'"))
     assert uppers(plant) == [(1, 2, [15])]
     send(plant, 3)
     plant.configure()

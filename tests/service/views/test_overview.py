@@ -25,6 +25,10 @@ def test_a_process_goes_through_its_states(plant):
     assert (state(plant), state(plant, worker_alive=False)) == ("breach", "breach")
     assert overview.standing(plant.site, "tubes", True).message == plant.lots()[-1]["diagnosis"]["summary"]
     plant.ingest({"C": calm(3)})
+    assert state(plant) == "breach"
+    plant.ingest({"C2": calm(5)})
+    assert state(plant) == "settling"
+    plant.ingest({f"C{seed}": calm(seed) for seed in (6, 7, 8)})
     assert state(plant) == "open_alert"
     alert_life.acknowledge(plant.site, Which(), "test")
     assert state(plant) == "in_control"
@@ -82,9 +86,8 @@ def test_the_wall_and_the_charts_cost_no_more_with_many_lots_and_alerts(plant):
 def test_a_drift_that_goes_on_names_the_lot_that_its_words_are_about(plant):
     plant.configure(alerts_off=["homogeneity"])
     plant.baseline()
-    plant.ingest(
-        {"A": calm(1), "jump": calm(2) + np.array([2.2, 0, 0]), "later": calm(3) + np.array([0.6, 0, 0])}
-    )
+    later = {f"later {seed}": calm(seed) + np.array([0.6, 0, 0]) for seed in (3, 4)}
+    plant.ingest({"A": calm(1), "jump": calm(2) + np.array([2.2, 0, 0]), **later})
     standing = overview.standing(plant.site, "tubes", True)
     assert standing.state == "drift" and standing.message.startswith("At lot jump: ")
 

@@ -22,9 +22,10 @@ def test_a_misfit_is_no_data_fault_and_hides_nothing(plant):
     plant.baseline()
     plant.ingest({f"A{index}": items(index, shift=6) for index in range(100)})
     assert standing(plant).label == "Out of control"
-    assert standing(plant).message.endswith("The baseline no longer fits.")
-    plant.configure(alerts_off=["drift", "homogeneity"])
-    plant.ingest({"B": calm(2)})
+    assert "bore" in standing(plant).message and "no longer fits" not in standing(plant).message
+    plant.ingest({f"B{seed}": calm(seed) for seed in range(5)})
+    assert standing(plant).label == "Drifting" and standing(plant).message.endswith("no longer fits.")
+    plant.ingest({f"C{seed}": calm(seed) for seed in range(25)})
     assert (standing(plant).label, standing(plant).tone) == ("Baseline no longer fits", "watch")
     raise_alert(plant, alert_texts.source_fault("source:tubes:inbox:x", "The inbox can't be read", "Gone."))
     assert standing(plant).label == "Data fault"

@@ -11,6 +11,7 @@ from scipy import special
 
 from spc.stats import documents
 from spc.stats.diagnosis.causes import View
+from spc.stats.diagnosis.sentences import Followed
 from spc.stats.lots import Bools, Floats, Ints, Lots
 from spc.stats.models import checks
 from spc.stats.models.calibrated import charts
@@ -151,8 +152,9 @@ class CalibratedModel:
         shifts = np.repeat(signals.expected[indices] * self.fitted.scale, part.sizes, axis=0)
         values = np.where(np.isnan(part.values), np.repeat(part.means, part.sizes, axis=0), part.values)
         seen = undo_logs(replace(part, values=values - shifts), law.log).only_variables(columns)
-        forecasts = shifts[:, columns] if len(self.fitted.means.series.forecast.columns) else None
-        return View(law.restricted(columns), seen, indices, lots.item_positions(indices), forecasts)
+        forecasts = len(self.fitted.means.series.forecast.columns) > 0
+        forecast = Followed(shifts[:, columns], self.fitted.scale[columns]) if forecasts else None
+        return View(law.restricted(columns), seen, indices, lots.item_positions(indices), forecast=forecast)
 
     def _lone_errors(self) -> Floats:
         """The error, in its standard deviations, at which each variable by itself makes a lot breach."""

@@ -1,6 +1,7 @@
 """Tool wear: lot means follow a straight trend with the tool's age, which restarts at a tool change."""
 
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from spc.stats.documents import require
 from spc.stats.gaps import column_means, root_mean_squares, zeroed
 from spc.stats.lots import Bools, Floats, Lots
 
-# The label that a lot carries when a person has said that it is the first of a new tool.
+# A file may mark the first lot of a new tool in a column of this name.
 DECLARED = "tool change"
 # A lot fits an age when it is within this many standard errors of what that age expects.
 _FITS = 3.0
@@ -26,6 +27,15 @@ class Tool(NamedTuple):
     mark: float
     # The variance of that age: 0 once a change has been seen.
     doubt: float = 0.0
+
+
+class ToolLog(NamedTuple):
+    """What is known of the tool at some lots in a row, other than from their readings."""
+
+    # How many lots it made just before the first of them that are not charted, such as void ones.
+    unseen: int = 0
+    # By a lot's index: its tool's age, where a person has declared a change since the last charted lot.
+    ages: Mapping[int, int] = {}
 
 
 def marks(lots: Lots, column: str) -> Floats:
@@ -83,7 +93,7 @@ class Wear:
         older = np.sum(zeroed(means - self.centre) * weights, axis=1) / information
         return self.ages.mean() + older, information**-0.5
 
-    def tools(self, lots: Lots, before: Tool | None) -> list[Tool]:
+    def tools(self, lots: Lots, before: Tool | None, log: ToolLog) -> list[Tool]:
         """`lots` are on the model's scale. `before` made the lot before them, if that is known.
 
         Until a change is seen, the age is the average of what the lots so far suggest.
@@ -91,22 +101,26 @@ class Wear:
         readings, errors = self.read_ages(lots.means)
         names = marks(lots, self.column) if self.column else np.zeros(len(lots))
         oldest, tools = _OVERDUE * (self.ages.max() + 1), []
-        for reading, error, mark, told in zip(
-            readings.tolist(), errors.tolist(), names.tolist(), declared(lots).tolist(), strict=True
-        ):
-            if told or (before and mark != before.mark):
-                tool = Tool(0.0, mark)
+        each = zip(readings.tolist(), errors.tolist(), names.tolist(), declared(lots).tolist(), strict=True)
+        for index, (reading, error, mark, marked) in enumerate(each):
+            # A change that nobody declared may have come at any of the unseen lots.
+            unseen = 0 if index else log.unseen
+            young = float(round(min(max(reading, 0.0), unseen, oldest)))
+            if marked or index in log.ages:
+                tool = Tool(min(float(log.ages.get(index, 0)), oldest), mark)
+            elif before and mark != before.mark:
+                tool = Tool(young, mark)
             elif before is None:
                 tool = Tool(min(max(reading, 0.0), oldest), mark, min(error, oldest) ** 2)
             else:
-                tool = before._replace(age=min(before.age + 1, oldest))
+                tool = before._replace(age=min(before.age + 1 + unseen, oldest))
                 miss, variance = reading - tool.age, error**2 + tool.doubt
                 if miss**2 <= _FITS**2 * variance:
                     gain = tool.doubt / variance
                     tool = Tool(min(tool.age + gain * miss, oldest), mark, tool.doubt * (1 - gain))
-                elif not self.column and abs(reading) <= _FITS * error < tool.age / 2:
+                elif not self.column and abs(reading - young) <= _FITS * error < tool.age / 2:
                     # A young tool is too like a new one to tell, and one low lot must not restart it.
-                    tool = Tool(0.0, mark)
+                    tool = Tool(young, mark)
             tools.append(before := tool)
         return tools
 
