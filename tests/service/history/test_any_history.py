@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, note, seed, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
 from spc.baselining.options import StudyOptions
 from spc.domain.incidents import incident_json
@@ -145,6 +145,11 @@ class History(RuleBasedStateMachine):
             rows += self.sent[name] + ([[name, "broken", "99", "30", "c0", "production", time]] * (first and odd == 2))
         if rows:
             self.send(rows)
+
+    @initialize(first=stories, then=stories)
+    def first_lots(self, first, then):
+        for story in (first + "b", then):
+            self.new_lots(story, 0, 0)
 
     @rule(story=stories)
     def more_lots_in_turn(self, story):
@@ -284,7 +289,7 @@ class History(RuleBasedStateMachine):
             self.backup = backups.back_up(self.given, path) and (path, self.shown(), dict(self.sent), self.bore)
             return
         (path, shown, self.sent, self.bore), self.backup, self.files = self.backup, None, []
-        backups.restore(self.given, path, replace=True)
+        backups.restore(self.given, path, "qa", replace=True)
         self.restart()
         assert self.shown() == shown
 
