@@ -25,6 +25,7 @@ from spc.stats.models.checks import names_in
 from spc.stats.models.normal import DEFAULT_ALPHA, NormalLaw
 from spc.stats.monitoring.assessment import Assessment, assess_old
 from spc.stats.phrasing import counted
+from spc.stats.study.sample_figures import SampleFigures
 
 
 class Baseline:
@@ -278,7 +279,9 @@ class Baseline:
 
     @property
     def covariance(self) -> pd.DataFrame:
-        return pd.DataFrame(self._model.covariance, index=self.variables, columns=self.variables, copy=True)
+        """The old sample's own, unless it was given as known. Calibrated limits use a shrunk one."""
+        covariance = SampleFigures(self._model).covariance
+        return pd.DataFrame(covariance, index=self.variables, columns=self.variables)
 
     @property
     def df(self) -> float:
@@ -344,7 +347,7 @@ class Baseline:
             f"alpha {model.alpha:g}",
         ]
         table = pd.DataFrame(
-            {"centre": model.centre, "standard deviation": np.sqrt(np.diag(model.covariance))},
+            {"centre": model.centre, "standard deviation": SampleFigures(model).deviation},
             index=[f"log({name})" if name in model.log else name for name in model.variables],
         )
         return f"Baseline: {', '.join(facts)}\n{table}"

@@ -141,8 +141,8 @@ def compared_with_active(site: Site, process: str, baseline: StudiedBaseline) ->
     else:
         comparison = {
             **compare(
-                baseline.model.charts.law,
-                active.model_as_in(baseline.model.variables).charts.law,
+                baseline.model,
+                active.model_as_in(baseline.model.variables),
                 units=baseline.provenance.units,
             ),
             "version": active.number,
