@@ -12,7 +12,9 @@ from spc.baselining.options import AUTO, CALIBRATED, EXACT, RANDOM_LOTS, WEAR, S
 from spc.stats.lots import Floats
 from spc.stats.models.baseline_model import BaselineModel
 from spc.stats.phrasing import counted, figure, listed, percent
+from spc.stats.study.sample_figures import SampleFigures
 from spc.stats.study.structure import find_group_column, find_tool_changes
+from spc.stats.study.trial import Trial
 
 GROUPS = "groups"
 _FAULTS = {
@@ -127,7 +129,7 @@ def _why(choice: Choice, options: StudyOptions) -> str:
 
 def _typical(model: BaselineModel, shifts: Floats) -> float:
     """In standard deviations of an item."""
-    deviations = np.sqrt(np.diag(model.covariance))
+    deviations = SampleFigures(model).deviation
     if (formulas := model.preparation.formulas) is not None:
         deviations[formulas.columns] = np.nan
     return float(np.nanmedian(model.widened(shifts) / np.where(deviations > 0, deviations, np.nan)))
@@ -173,9 +175,21 @@ def _trial(candidate: Candidate) -> TrialAccount:
             summary += f", which chance allows at the intended rate of {intended} in 100 healthy lots."
         else:
             summary += f". But {listed(_faults(candidate))}, so don't rely on the intended {intended} in 100."
+        summary += _which_alarmed(trial)
     return TrialAccount(
-        summary, candidate.holds, trial.lots, trial.breaches, trial.alarms, trial.rate, trial.intended
+        summary, candidate.holds, trial.lots, len(trial.breaching), trial.alarms, trial.rate, trial.intended
     )
+
+
+def _which_alarmed(trial: Trial) -> str:
+    """The old sample's chart need not show them: it has the final limits, and no drift."""
+    kinds = {"exceeded a T² limit": trial.breaching, "showed slow drift": trial.drifting}
+    parts = [
+        f"{'lot' if len(names) == 1 else 'lots'} {listed(names, 6)} {what}"
+        for what, names in kinds.items()
+        if names
+    ]
+    return f" On limits from the other four fifths of the sample, {', and '.join(parts)}." if parts else ""
 
 
 def with_better_models(candidate: Candidate, options: StudyOptions) -> Candidate:

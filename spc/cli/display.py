@@ -127,11 +127,14 @@ def _variable_row(baseline: Json, index: int) -> list[object]:
 
 def show_baseline(baseline: Json) -> None:
     lots, df = baseline["lots"], baseline["df"]
+    items = sum(lot["size"] for lot in lots)
     size = (
         counted(len(lots), "individual")
-        if len(lots) == baseline["items"]
-        else f"{baseline['items']:,} items in {counted(len(lots), 'lot')}"
+        if len(lots) == items
+        else f"{items:,} items in {counted(len(lots), 'lot')}"
     )
+    if unused := baseline["items"] - items:
+        size += f" (without {unused:,} incomplete)"
     facts = [
         "known target" if baseline["known_target"] else "",
         "known covariance" if df is None else f"{counted(df, 'degree')} of freedom",

@@ -26,7 +26,7 @@ _FACTS = {
     "grouping": "Grouping",
     "lots": "Lots",
     "items": "Items",
-    "left_out_count": "Items left out",
+    "left_out_count": "Of which incomplete",
     "first_time": "First time",
     "last_time": "Last time",
 }
@@ -50,7 +50,11 @@ def inspect(
 
 
 def _show(report: dict[str, Any]) -> None:
-    facts = [(label, report[key]) for key, label in _FACTS.items() if report[key] is not None]
+    shown = report | {
+        "lots": report["lots"] + report["incomplete_lots"],
+        "items": report["items"] + report["left_out_count"],
+    }
+    facts = [(label, shown[key]) for key, label in _FACTS.items() if shown[key] is not None]
     show_table(("File", report["source"]), facts)
     first = report["preview"][0]["values"] if report["preview"] else [None] * len(report["variables"])
     variables = []

@@ -13,7 +13,10 @@ PREVIEW = 5
 
 
 def describe(measurements: Measurements) -> dict[str, Any]:
-    """A JSON-ready account. Of the items left out, the first SHOWN are listed and all are counted."""
+    """A JSON-ready account. Of the items left out, the first SHOWN are listed and all are counted.
+
+    `items` and `lots` count the complete items and their lots. `incomplete_lots` have only items with gaps.
+    """
     m, settled = measurements, measurements.settled
     times = np.array([], "datetime64[us]") if m.times is None else m.times[~np.isnat(m.times)]
     return {
@@ -42,7 +45,8 @@ def describe(measurements: Measurements) -> dict[str, Any]:
         "specifications": {name: asdict(limits) for name, limits in m.specifications.items()},
         "labels": list(m.labels),
         "items": len(m.values),
-        "lots": len(set(m.lots.tolist())),
+        "lots": len(lots := set(m.lots.tolist())),
+        "incomplete_lots": len({item.lot for item in m.left_out if item.cause == "gaps"} - lots),
         "other_columns": m.other_columns,
         "other_rows": [{"row": row, "reason": reason} for row, reason in sorted(m.other_rows.items())],
         "left_out_count": len(m.left_out),

@@ -13,6 +13,10 @@ from spc.service.views import figures
 from spc.stats.lots import Floats
 from spc.stats.models.baseline_model import BaselineModel
 from spc.stats.study.alarm_budget import alarm_budget
+from spc.stats.study.sample_figures import SampleFigures
+
+# With more variables, a table of their correlations is too wide.
+_MOST_PAIRED = 8
 
 
 def raw_centre(model: BaselineModel, shift: Floats | None = None) -> list[float]:
@@ -43,7 +47,7 @@ def baseline_view(baseline: StudiedBaseline) -> dict[str, Any]:
     model, judged = baseline.model, baseline.judged_old_lots()
     records = list(judged or ())
     groups, wear = model.preparation.groups, model.preparation.wear
-    deviation = np.sqrt(np.diag(model.covariance))
+    sample, item_count = SampleFigures(model), sum(record.size for record in records)
     return {
         "model": model,
         "provenance": baseline.provenance,
@@ -56,13 +60,18 @@ def baseline_view(baseline: StudiedBaseline) -> dict[str, Any]:
         else {},
         "wear": dict(zip(model.charts.law.variables, wear.slopes.tolist(), strict=True)) if wear else {},
         "not_charted": _not_charted(model),
-        "deviation": deviation.tolist(),
-        "correlation": (model.covariance / np.maximum(np.outer(deviation, deviation), 1e-300)).tolist(),
+        "deviation": sample.deviation.tolist(),
+        "correlation": [[None if math.isnan(r) else r for r in row] for row in sample.correlation.tolist()]
+        if 1 < len(model.variables) <= _MOST_PAIRED
+        else None,
         "df": None if math.isinf(model.df) else int(model.df),
         "known_target": model.known_target,
         "judged": judged,
         "records": records,
-        "item_count": sum(record.size for record in records),
+        "item_count": item_count,
+        # Exact limits are made from complete items alone, even where new items with gaps are scored.
+        "unused_items": len(baseline.provenance.left_out)
+        + (len(model.old.values) - item_count if model.old else 0),
         "breaching": [record for record in records if record.breach],
         "figure": stacked_figure(figures.counted_axis(judged.names), figures.control_panels(judged)[0])
         if judged

@@ -29,11 +29,16 @@ class Trial:
     """An alarm is a breach of one of a lot's charts or of the drift chart."""
 
     lots: int
-    breaches: int
-    alarms: int
+    # The names of the lots that breached, and of those that only drifted.
+    breaching: tuple[str, ...]
+    drifting: tuple[str, ...]
     # The share of healthy lots that the limits are meant to alarm on.
     intended: float
     passed: bool
+
+    @property
+    def alarms(self) -> int:
+        return len(self.breaching) + len(self.drifting)
 
     @property
     def rate(self) -> float:
@@ -60,7 +65,8 @@ def _verdict(scores: list[LotScores], drifting: Bools, alpha: float, drift_chanc
         or _too_many(drifting.sum() / _RUN, lots / _RUN, drift_chance)
     )
     intended = 1 - (1 - chance) * (1 - drift_chance)
-    return Trial(lots, int(breach.sum()), int(np.sum(breach | drifting)), intended, not failed)
+    names = np.array([name for each in scores for name in each.names], dtype=object)
+    return Trial(lots, tuple(names[breach]), tuple(names[drifting & ~breach]), intended, not failed)
 
 
 def try_exact(law: NormalLaw) -> Trial | None:
