@@ -113,7 +113,10 @@ def _ratio(model: BaselineModel, items: Lots, alpha: float) -> tuple[DispersionR
     except InputError as error:
         return None, str(error)
     if ratio.p_value >= alpha:
-        return ratio, f"By the ratio of two T², neither scatters more {evidence(ratio.p_value, alpha)}."
+        return (
+            ratio,
+            f"The ratio of two T² does not tell which scatters more {evidence(ratio.p_value, alpha)}.",
+        )
     wider, other = items.names if ratio.ratio > 1 else items.names[::-1]
     times = max(ratio.ratio, 1 / ratio.ratio)
     return ratio, (
@@ -122,10 +125,10 @@ def _ratio(model: BaselineModel, items: Lots, alpha: float) -> tuple[DispersionR
     )
 
 
-def _sentence(found: Conditions, names: Sequence[str]) -> str:
-    sentence = found.tests.summary.replace("The two samples", " and ".join(names), 1)
+def _sentence(found: Conditions) -> str:
+    sentence = found.tests.summary
     if within := found.within_lots:
-        verdict = "differ" if within.p_value < found.tests.alpha else "show no difference"
+        verdict = "differ" if within.p_value < found.tests.alpha else "can't be told apart"
         sentence += (
             f" Compared within each of the {found.shared_lots:,} lots that have both, the means {verdict} "
             f"{evidence(within.p_value, found.tests.alpha)}."
@@ -180,8 +183,10 @@ def compare(
     items = Lots(samples[0].lots.variables, names, np.array([*map(len, values)]), np.vstack(values))
     logged = [name for name in items.variables if name in model.log]
     first, second = (take_logs(one.lots, logged) for one in samples)
-    found = compare_conditions(first, second, names, alpha, lots_vary=model.lot_variation == "random")
     ratio, ratio_sentence = _ratio(model, items, alpha)
+    found = compare_conditions(
+        first, second, names, alpha, lots_vary=model.lot_variation == "random", ratio=ratio
+    )
     if found.on_lot_means:
         notes.append(
             "Lots vary, so each lot counts once, by its mean. The spreads tested are those of lot means."
@@ -196,7 +201,7 @@ def compare(
     label = within.label if by == "label" else ""
     return Comparison(
         samples,
-        _sentence(found, names),
+        _sentence(found),
         found,
         ratio,
         ratio_sentence,

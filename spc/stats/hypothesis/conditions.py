@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spc.stats.hypothesis.findings import Statistic, holm
+from spc.stats.hypothesis.findings import Statistic, Tested, holm
 from spc.stats.hypothesis.moments import Moments, has_full_spread
 from spc.stats.hypothesis.t_squared import judged
 from spc.stats.hypothesis.two_sample import TwoSample, two_sample_of
@@ -84,11 +84,18 @@ def _doubts(units: Lots) -> Iterator[str]:
 
 
 def compare_conditions(
-    first: Lots, second: Lots, names: Sequence[str], alpha: float, *, lots_vary: bool = False
+    first: Lots,
+    second: Lots,
+    names: Sequence[str],
+    alpha: float,
+    *,
+    lots_vary: bool = False,
+    ratio: Tested | None = None,
 ) -> Conditions:
     """Each holds complete items in time order. A lot that is in both has the same name in both.
 
-    Items of one lot are alike where lots vary, so each lot then counts once, by its mean.
+    Items of one lot are alike where lots vary, so each lot then counts once, by its mean. `ratio` is the
+    ratio of two T², if that is shown with these tests.
     """
     in_second = {name: at for at, name in enumerate(second.names)}
     pairs = [(at, in_second[name]) for at, name in enumerate(first.names) if name in in_second]
@@ -103,4 +110,6 @@ def compare_conditions(
     doubts = list(_doubts(units))
     if not pairs and any(len(lots) == 1 < lots.sizes[0] for lots in (first, second)):
         doubts.append("One side is a single lot, so a difference may only be that between any two lots.")
-    return Conditions(two_sample_of(Moments.of(units), alpha), units, on_means, within, len(pairs), doubts)
+    beside = {"the means within lots": within, "the variances by the ratio of two T²": ratio}
+    tests = two_sample_of(Moments.of(units), alpha, " and ".join(names), beside)
+    return Conditions(tests, units, on_means, within, len(pairs), doubts)

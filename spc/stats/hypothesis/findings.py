@@ -1,14 +1,22 @@
 """What the tests' results share: a figure beside its critical value, and a way to print."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from spc.stats.lots import Floats
+from spc.stats.phrasing import listed
 
 SMALLEST_SHOWN = 1e-10
+
+
+class Tested(Protocol):
+    """Any test's result."""
+
+    @property
+    def p_value(self) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -88,14 +96,25 @@ def evidence(p_value: float, alpha: float) -> str:
     return f"(p-value {probability(p_value)}, alpha {alpha:g})"
 
 
-def second_thoughts(of_spreads: Criterion | None, of_means: Criterion | None, alpha: float) -> str:
-    """For when the overall test finds nothing, though one of its halves would have."""
-    halves = {"spreads": of_spreads, "means": of_means}
-    return "".join(
-        f" Tested alone, the {name} would differ (p-value {probability(test.p_value)}); measure more items."
-        for name, test in halves.items()
-        if test and test.p_value < alpha
-    )
+def second_thoughts(alone: Mapping[str, Tested | None], alpha: float) -> str:
+    """For when the deciding test finds nothing: the other tests that do, the clearest first.
+
+    Each is named by what it compares, in the plural. Nothing is called alike unless this is empty.
+    """
+    found = sorted((test.p_value, what) for what, test in alone.items() if test and test.p_value < alpha)
+    if not found:
+        return ""
+    (p_value, what), *rest = found
+    others = listed([f"{what} (p-value {probability(p_value)})" for p_value, what in rest], 3)
+    also = f", and so would {others}" if rest else ""
+    return f"Tested alone, {what} would differ (p-value {probability(p_value)}){also}. Measure more items."
+
+
+def nothing_decided(subject: str, tested: str, support: str, doubts: str) -> str:
+    """The finding where the deciding test does not reject. `doubts` are the `second_thoughts`."""
+    if doubts:
+        return f"{subject} may differ, though the overall test does not show it {support}. {doubts}"
+    return f"{subject} show no difference in {tested} {support}."
 
 
 def holm(p_values: Floats, family: int | None = None) -> Floats:

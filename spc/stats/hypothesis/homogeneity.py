@@ -13,6 +13,7 @@ from spc.stats.hypothesis.findings import (
     Table,
     evidence,
     holm,
+    nothing_decided,
     probability,
     second_thoughts,
 )
@@ -115,13 +116,13 @@ def l_tests_of(lots: Lots | Moments, alpha: float) -> Homogeneity:
             } | scopes
         pairs = differences(moments, scopes, alpha)
         finding = f"The {k} lots differ in their {DIFFERENCES[verdict]} {evidence(deciding, alpha)}."
-        finding += which_variables(each) + _which_lots(pairs, k)
+        finding += which_variables(each, alpha) + _which_lots(pairs, k)
     elif np.isnan(deciding):
         finding = f"The {k} lots can't be compared."
     else:
         tested = "means or spreads" if verdict == HOMOGENEOUS else "means"
-        finding = f"The {k} lots show no difference in {tested} {evidence(deciding, alpha)}."
-        finding += second_thoughts(l1, l2, alpha)
+        doubts = second_thoughts(partial_tests(l1, l2, each, telling == JOINT), alpha)
+        finding = nothing_decided(f"The {k} lots", tested, evidence(deciding, alpha), doubts)
 
     return Homogeneity(
         " ".join([finding, *reasons]),
@@ -177,7 +178,27 @@ def _too_few(lots: int, usable: int) -> str:
     return "The L-tests need two lots of two items or more, and only one lot has that many."
 
 
-def which_variables(each: dict[str, VariableTests]) -> str:
+def _own_tests(each: dict[str, VariableTests]) -> dict[str, Criterion | None]:
+    """Each variable's tests, by what they compare. L0 is given only where it tells more than its halves."""
+    found: dict[str, Criterion | None] = {}
+    for name, own in each.items():
+        found |= {f"the spreads of {name}": own.L1, f"the means of {name}": own.L2}
+        if own.L0 and all(own.L0.p_value < half.p_value for half in (own.L1, own.L2) if half):
+            found[f"the means and spreads of {name}"] = own.L0
+    return found
+
+
+def partial_tests(
+    of_spreads: Criterion | None, of_means: Criterion | None, each: dict[str, VariableTests], joint: bool
+) -> dict[str, Criterion | None]:
+    """The tests that are shown beside L0, by what they compare."""
+    if len(each) == 1:
+        return {"the spreads": of_spreads, "the means": of_means}
+    how = "taken together" if joint else "of the most telling variable"
+    return {f"the spreads {how}": of_spreads, f"the means {how}": of_means, **_own_tests(each)}
+
+
+def which_variables(each: dict[str, VariableTests], alpha: float) -> str:
     if len(each) == 1:
         return ""
     parts = [
@@ -185,6 +206,10 @@ def which_variables(each: dict[str, VariableTests]) -> str:
         for verdict, what in DIFFERENCES.items()
         if (names := [name for name, own in each.items() if own.verdict == verdict])
     ]
+    if not parts and (
+        halves := [what for what, test in _own_tests(each).items() if test and test.p_value < alpha]
+    ):
+        parts = [listed(halves)]
     return f" Look at {'; '.join(parts)}." if parts else " No variable shows it alone."
 
 

@@ -14,6 +14,7 @@ from spc.stats.hypothesis.findings import (
     Finding,
     Table,
     evidence,
+    nothing_decided,
     number,
     probability,
     second_thoughts,
@@ -207,8 +208,8 @@ def _concluded(result: Agreement) -> Agreement:
             parts.append(f"The readings of {wide} spread {ratio} times as widely as those of {narrow}.")
     else:
         tested = "mean or spread" if verdict == HOMOGENEOUS else "mean"
-        doubts = second_thoughts(result.H1, result.H3, alpha)
-        parts = [f"{opening} show no difference in {tested} {support}.{doubts}"]
+        doubts = second_thoughts({"the spreads": result.H1, "the means": result.H3}, alpha)
+        parts = [nothing_decided(opening, tested, support, doubts)]
     parts.append(f"Part by part, their difference has an sd of {figure(result.sd_of_differences, 3)}.")
     if test := result.r_test:
         how = "differs from" if test.p_value < alpha else "fits"

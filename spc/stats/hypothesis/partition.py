@@ -262,6 +262,11 @@ def _summary(
             parts.append(f"The means differ by {by} {support}, which accounts for {share} of T0².")
             if len(levels) > 2 and (names := named("between_p_value")):
                 parts.append(f"Furthest from the rest: {by} {listed(names)}.")
+        elif len(levels) > 2 and (names := named("between_p_value")):
+            parts.append(
+                f"The means may differ by {by}, though the overall test does not show it {support}. "
+                f"Tested alone, {by} {listed(names)} would differ from the rest."
+            )
         else:
             parts.append(f"The means show no difference by {by} {support}.")
     if within and within.breach and dispersion:

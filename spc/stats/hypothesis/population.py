@@ -1,5 +1,6 @@
 """Does a sample come from a stated population? Fertig's test, and which stated figure is at fault."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from spc.stats.hypothesis.findings import (
     Finding,
     Statistic,
     Table,
+    Tested,
     evidence,
     holm,
     number,
@@ -136,9 +138,19 @@ def population_of(
         finding = f"What could be tested fits {subject} {evidence(deciding.p_value, alpha)}."
     else:
         verdict, finding = FITS, f"The sample fits {subject} {evidence(deciding.p_value, alpha)}."
+    if deciding and verdict != DOES_NOT_FIT and _any_rejects([*parameters, *tests.values(), t2], alpha):
+        finding = (
+            f"The sample may not fit {subject}, though the overall test does not show it "
+            f"{evidence(deciding.p_value, alpha)}. {_blame(parameters, {**tests, 't2': t2}, alpha)} "
+            "Measure more items."
+        )
     return PopulationFit(
         f"{finding} {reason}" if reason else finding, alpha, verdict, n, reason, parameters, t2, **tests
     )
+
+
+def _any_rejects(tests: Iterable[Tested | None], alpha: float) -> bool:
+    return any(test and test.p_value < alpha for test in tests)
 
 
 def _obstacle(sample: Moments, scatter: Floats) -> str | None:
@@ -211,8 +223,8 @@ def _blame(parameters: tuple[Parameter, ...], tests: dict[str, Any], alpha: floa
     if faults:
         more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
         return f"At fault: {'; '.join(faults[:3])}{more}."
-    halves = {"means": "the means", "covariance": "the spreads and correlations"}
-    failed = [what for name, what in halves.items() if name in tests and tests[name].p_value < alpha]
+    halves = {"the means": ("means", "t2"), "the spreads and correlations": ("covariance",)}
+    failed = [what for what, names in halves.items() if _any_rejects(map(tests.get, names), alpha)]
     together = f", but {', and '.join(failed)} are, taken together" if failed else ""
     return f"No one figure is at fault{together}. The most suspect is the {parameters[0].name}."
 

@@ -1,5 +1,6 @@
 """Do two samples come from one population? Lengyel's test, with Hotelling's T² and what follows from it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +10,20 @@ from spc.stats.hypothesis.findings import (
     Finding,
     Statistic,
     Table,
+    Tested,
     evidence,
+    nothing_decided,
     number,
     probability,
     second_thoughts,
 )
-from spc.stats.hypothesis.homogeneity import VariableTests, criterion_rows, l_tests_of, which_variables
+from spc.stats.hypothesis.homogeneity import (
+    VariableTests,
+    criterion_rows,
+    l_tests_of,
+    partial_tests,
+    which_variables,
+)
 from spc.stats.hypothesis.l_criteria import DIFFERENCES, HOMOGENEOUS, MEANS, NOT_APPLICABLE, deciding_p_value
 from spc.stats.hypothesis.moments import Moments, has_full_spread
 from spc.stats.hypothesis.t_squared import Estimate, figurative_distance, judged
@@ -66,8 +75,13 @@ class TwoSample(Finding):
         return [*tables, Table(headers, rows, "Each variable, with Holm's correction")]
 
 
-def two_sample_of(moments: Moments, alpha: float) -> TwoSample:
-    """`moments` holds the two samples as two lots."""
+def two_sample_of(
+    moments: Moments,
+    alpha: float,
+    subject: str = "The two samples",
+    beside: Mapping[str, Tested | None] | None = None,
+) -> TwoSample:
+    """`moments` holds the two samples as two lots. `beside` has other tests that are shown with these."""
     tests = l_tests_of(moments, alpha)
     p, df = len(moments.variables), int(moments.sizes.sum()) - 2
     gap = moments.means[1] - moments.means[0]
@@ -96,17 +110,20 @@ def two_sample_of(moments: Moments, alpha: float) -> TwoSample:
     if np.isnan(deciding) and t2:
         verdict, deciding = MEANS if t2.p_value < alpha else NOT_APPLICABLE, t2.p_value
     if verdict in DIFFERENCES:
-        finding = f"The two samples differ in their {DIFFERENCES[verdict]} {evidence(deciding, alpha)}."
+        finding = f"{subject} differ in their {DIFFERENCES[verdict]} {evidence(deciding, alpha)}."
         if tests.per_variable:
-            finding += which_variables(tests.per_variable)
+            finding += which_variables(tests.per_variable, alpha)
         if distance and "means" in DIFFERENCES[verdict]:
             finding += f" The means are {figure(distance.value)} standard deviations apart."
     elif np.isnan(deciding):
-        finding = "The two samples can't be compared."
+        finding = f"{subject} can't be compared."
     else:
         tested = "means or spreads" if verdict == HOMOGENEOUS else "means"
-        finding = f"The two samples show no difference in {tested} {evidence(deciding, alpha)}."
-        finding += second_thoughts(tests.L1, tests.L2, alpha)
+        # Where L2 is joint, T² is the same test.
+        alone: dict[str, Tested | None] = {"the means taken together": t2 if p > 1 else None}
+        alone |= partial_tests(tests.L1, tests.L2, tests.per_variable, tests.scope == "joint")
+        doubts = second_thoughts({**alone, **(beside or {})}, alpha)
+        finding = nothing_decided(subject, tested, evidence(deciding, alpha), doubts)
 
     return TwoSample(
         " ".join([finding, *reasons]),
