@@ -10,6 +10,8 @@
     modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
   };
   const touch = matchMedia("(pointer: coarse)").matches;
+  // From a trace's name to its entry in the key.
+  const SIGNS = new Map([...["Note", "Set-up", "Void", "Pattern"].map((name) => [name, name]), ["Out of specification", "Outside"]]);
   const lotAxes = (layout) => Object.keys(layout).filter((key) => key.startsWith("xaxis"));
   const zoomOf = (chart) => (chart.layout?.xaxis?.autorange === false ? [...chart.layout.xaxis.range] : null);
   const inkOf = (chart) => getComputedStyle(chart).color;
@@ -41,7 +43,7 @@
       if (label.name === "limit") label.visible = chart.clientWidth > 480 || label.text.length < 14;
     }
     // The key names the rarer signs only where they are drawn.
-    if (stacked) chart.parentElement.dataset.signs = ["Note", "Set-up", "Void", "Pattern"].filter((name) => data.some((trace) => trace.name === name)).join(" ");
+    if (stacked) chart.parentElement.dataset.signs = data.flatMap((trace) => SIGNS.get(trace.name) ?? []).join(" ");
     const first = !chart.layout;
     chart.style.height = `${layout.height}px`;
     if (first) chart.replaceChildren();

@@ -45,7 +45,7 @@ def contributions_figure(
             }
         )
     ticks = [
-        f"<b>{name} ◆</b> " if variable in suspects else f"{name} "
+        f"<b>{name}</b> (suspect) " if variable in suspects else f"{name} "
         for name, variable in zip(names, variables, strict=True)
     ]
     return style.figure(

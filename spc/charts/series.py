@@ -57,6 +57,8 @@ class Panel:
     from_zero: bool = True
     joined: bool = True
     limit_name: str = "limit"
+    # Its lines are specification limits, so `breach` marks the lots that are out of specification.
+    of_specification: bool = False
     digits: int = 5
     height: int = 118
 

@@ -27,6 +27,8 @@ GROUPS = (
     ("#6b6fe0", "hourglass"),
 )
 CLEAR = "rgba(0,0,0,0)"
+# A red square means this on every chart, and nothing else.
+OUT_OF_SPECIFICATION: Spec = {"symbol": "square-open", "size": 15, "color": BREACH, "line": {"width": 2.2}}
 
 
 def plain(text: object, longest: int = 200) -> str:

@@ -14,6 +14,7 @@ from spc.stats.models.calibrated.charts import CALIBRATED, SMALLEST_P_VALUE
 
 _MOST_MARKERS = 400
 _MOST_ITEMS = 6000
+_OUTSIDE = "Out of specification"
 _SET_UP = {"symbol": "circle-open", "size": 13, "color": style.MARK, "line": {"width": 1.6}}
 
 
@@ -61,7 +62,10 @@ def _figures(panel: Panel, index: int) -> list[str]:
         calibrated = panel.method is not None and panel.method[index] == CALIBRATED
         floor = SMALLEST_P_VALUE if calibrated else SMALLEST_TAIL
         lines.append(f"p-value below {floor:g}" if p_value <= floor else f"p-value {p_value:.2g}")
-    return [*lines, *["<b>Breach</b>"] * bool(panel.breach[index])]
+    return [
+        *lines,
+        *[f"<b>{_OUTSIDE if panel.of_specification else 'Breach'}</b>"] * bool(panel.breach[index]),
+    ]
 
 
 def _hover(lots: LotAxis, panel: Panel, index: int) -> str:
@@ -147,6 +151,14 @@ def traces_of(lots: LotAxis, panel: Panel, low: float, high: float) -> list[Spec
             marker = sign.marker | {"size": sign.marker["size"] * (1 if few else 0.6)}
             traces.append({"name": sign.name, **points(own), "mode": "markers", "marker": marker})
     breaching = shown[panel.breach[shown]]
+    if panel.of_specification:
+        square = style.OUT_OF_SPECIFICATION | {
+            "size": style.OUT_OF_SPECIFICATION["size"] * (1 if few else 0.6)
+        }
+        if len(breaching):
+            traces.append({"name": _OUTSIDE, **points(breaching), "mode": "markers", "marker": square})
+        # Only a value that is drawn at the edge needs a second mark.
+        breaching = breaching[(panel.value[breaching] > high) | (panel.value[breaching] < low)]
     values = panel.value[breaching]
     symbols = np.select([values > high, values < low], ["triangle-up", "triangle-down"], "diamond")
     sizes = np.where(symbols == "diamond", 10, 14) * (1 if few else 0.6)

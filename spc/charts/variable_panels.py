@@ -150,6 +150,7 @@ def _against_specification(stretches: Sequence[Stretch], name: str, unit: str, l
         joined=False,
         height=150 if label else 96,
         limit_name="specification",
+        of_specification=True,
         digits=7,
     )
     return [panel]
