@@ -1,0 +1,1 @@
+"""Variables that have moved to a new level: finding them, and moving a baseline's centre after them."""
