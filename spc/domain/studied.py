@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,30 @@ class RemovedLot:
     round: int
 
 
+@dataclass(frozen=True)
+class AcceptedLevel:
+    """One variable's centre, moved to where the variable had gone. Levels are in the plant's units."""
+
+    variable: str
+    before: float
+    after: float
+    # The lots that the new level was estimated from. A computed column that followed its inputs has none.
+    first_lot: str | None = None
+    last_lot: str | None = None
+    lots: int = 0
+    # The first lot away from the earlier level, and its time.
+    since_lot: str | None = None
+    since: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Acceptance:
+    """The step from one version to the next by which some variables' new levels were accepted."""
+
+    from_version: int
+    levels: list[AcceptedLevel]
+
+
 class Provenance(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -64,6 +89,8 @@ class Provenance(BaseModel):
     homogeneity: dict[str, Any] | None = None
     # Against the version that was active when this one was stored.
     comparison: dict[str, Any] | None = None
+    # Oldest first. The old sample's readings of these variables are shifted as their centres were.
+    accepted: list[Acceptance] = []
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ Origin = Literal["settings", "change", "baseline", "none"]
 
 
 class DoubtError(InputError):
-    """The limits may be mistyped. They are taken once a person confirms them."""
+    """What was asked for may be a slip, such as mistyped limits. It is done once a person confirms it."""
 
 
 class InForce(NamedTuple):
