@@ -2,11 +2,14 @@
 
 import json
 import os
+import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from spc.cli import new_level_commands
 from spc.cli.common import (
     JsonFlag,
     ProcessArgument,
@@ -27,6 +30,7 @@ from spc.errors import InputError
 from spc.readers.options import ReadOptions
 
 if TYPE_CHECKING:
+    from spc.domain.studied import StudiedBaseline
     from spc.service.baselines.versions import Version
     from spc.service.site import Site
 
@@ -35,14 +39,26 @@ app = typer.Typer(help="Create, show and switch a process's baselines.", no_args
 VersionOption = Annotated[int | None, typer.Option("--version", help="Default: the active one.")]
 
 
-def _report(site: "Site", version: "Version", heading: str, as_json: bool, *, budget: bool = False) -> None:
+def _report(
+    site: "Site",
+    version: "Version",
+    heading: str,
+    as_json: bool,
+    *,
+    budget: bool = False,
+    warned: Sequence[str] = (),
+) -> None:
+    """`warned` are warnings that the terminal has had already."""
     from spc.service.baselines.versions import version_json
+    from spc.text.level_texts import accepted_sentences
 
     document = version_json(site, version, budget=budget)
     if as_json:
-        emit_json(document)
+        emit_json({**document, "warnings": [*warned, *document["warnings"]]})
     else:
         say(heading)
+        for step in version.baseline.provenance.accepted:
+            say("\n".join(accepted_sentences(step, version.baseline.provenance.units)))
         show_baseline(document)
     warn_about(document)
 
@@ -53,6 +69,25 @@ def _owner(site: "Site", process: str) -> str:
     if (name := name_for_baseline(site, process)) != process:
         warn(f"{process} is now named {name}, so the baseline is for {name}.")
     return name
+
+
+def _warn_of_incidents(
+    site: "Site", process: str, first: str | None, last: str | None, baseline: "StudiedBaseline", ask: bool
+) -> list[str]:
+    """Gives the warnings. Only a person at a terminal is asked, so that no script waits for an answer."""
+    from spc.service.baselines.open_incidents import incident_doubts, ongoing_incident
+    from spc.text.level_texts import ends_incident, narrower_way
+
+    found = incident_doubts(site, process, first, last, baseline)
+    warnings = [*found.questions, narrower_way(process)] if found.questions else [*filter(None, [found.note])]
+    if incident := ongoing_incident(site, process):
+        warnings.append(ends_incident(incident, "Activating this baseline"))
+    for warning in warnings:
+        warn(warning)
+    at_terminal = all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr))
+    if found.questions and ask and at_terminal and not typer.confirm("Activate it all the same?", err=True):
+        raise InputError("Nothing was stored. Choose other lots with --from-lot and --to-lot.")
+    return warnings
 
 
 @app.command()
@@ -70,6 +105,9 @@ def create(
     to_lot: Annotated[
         str | None, typer.Option(metavar="LOT", help="Instead of files: stored lots up to this one.")
     ] = None,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="Don't ask, even if stored lots lie in an incident.")
+    ] = False,
     reason: ReasonOption = "",
     as_json: JsonFlag = False,
 ) -> None:
@@ -92,6 +130,7 @@ def create(
         settings = site.settings.process(process)
         read = read.over(settings)
         recipe = recipe.for_process(settings.model if files or from_stored else None)
+        warned: list[str] = []
         if files:
             baseline = recipe.from_files(files, read, site.settings.timezone)
         elif not from_stored:
@@ -100,10 +139,14 @@ def create(
             baseline = recipe.annotate(
                 study_stored_lots(site, process, from_lot, to_lot, recipe.options, read.variables)
             )
+            warned = _warn_of_incidents(site, process, from_lot, to_lot, baseline, not (yes or as_json))
         version = store_baseline(site, process, baseline, actor(), reason)
-        _report(
-            site, version, f"Stored baseline version {version.number} of {process}. It is active.", as_json
-        )
+        heading = f"Stored baseline version {version.number} of {process}. It is active."
+        _report(site, version, heading, as_json, warned=warned)
+
+
+app.command()(new_level_commands.moved)
+app.command()(new_level_commands.accept)
 
 
 @app.command("tool-change")
