@@ -12,10 +12,13 @@ from spc.domain.findings import BREACH, Flag
 from spc.service.admin.process_life import name_for_baseline
 from spc.service.baselines import drafts
 from spc.service.baselines import versions as baselines
+from spc.service.baselines.open_incidents import ongoing_incident
 from spc.service.ingest.uploads import keep_upload
+from spc.service.specification_changes import DoubtError
 from spc.service.views import overview
 from spc.service.views.baseline_view import baseline_view, budget_of
 from spc.service.views.ranges import LotRange, choose
+from spc.text import level_texts
 from spc.web.admission import Engineer, EngineerWithFile, Viewer
 from spc.web.draft_form import READING_FIELDS, DraftForm, source_of
 from spc.web.form_errors import FieldError, about
@@ -37,6 +40,8 @@ def _version_page(visit: Visit, name: str, number: int | None) -> Response:
         view=baseline_view(version.baseline),
         rules=baselines.rules_for(visit.site, version),
         budget=budget_of(visit.site, version),
+        wording=level_texts,
+        ends=ongoing_incident(visit.site, name),
     )
 
 
@@ -104,6 +109,7 @@ def _draft_page(visit: Visit, fields: QueryParams) -> Response:
     content: dict[str, Any] = {
         "fields": fields,
         "mistakes": mistakes,
+        "wording": level_texts,
         "reading_fields": READING_FIELDS,
         "pointing": draft.cells and pointing_of(choices.reading, draft.cells),
         "read_as": stamp(choices.reading),
@@ -150,7 +156,12 @@ def activate_draft(visit: Engineer) -> Response:
         raise mistakes[0]
     # Somebody else may have taken the name while this was studied.
     name = name_for_baseline(visit.site, choices.process, new=bool(visit.text("is_new")))
-    version = drafts.activate_draft(
-        visit.site, replace(choices, process=name), visit.actor, visit.text("reason")
-    )
+    choices, confirmed = replace(choices, process=name), bool(visit.text("meant"))
+    try:
+        version = drafts.activate_draft(
+            visit.site, choices, visit.actor, visit.text("reason"), confirmed=confirmed
+        )
+    except DoubtError as doubt:
+        remedy = "To go ahead, tick “I have checked”. If the page has no such box yet, study again."
+        raise FieldError("meant", f"{doubt} {remedy}") from None
     return visit.go(visit.url("processes", version.process), f"Baseline version {version.number} is active.")

@@ -11,9 +11,12 @@ from spc.readers.options import ReadOptions, comma_list
 from spc.service.admin.notes_and_plans import checked_text
 from spc.service.admin.process_life import name_for_baseline
 from spc.service.baselines.known import known_baseline
+from spc.service.baselines.open_incidents import ongoing_incident
 from spc.service.baselines.versions import store_baseline
+from spc.service.views.overview import process_names
 from spc.stats.models import checks
 from spc.stats.phrasing import counted
+from spc.text.level_texts import ends_incident
 from spc.web.admission import Engineer
 from spc.web.form_errors import about
 
@@ -41,7 +44,9 @@ def _numbers(line: str, count: int) -> list[float]:
 
 @router.get("/baselines/known")
 def form(visit: Engineer, process: str = "") -> Response:
-    return visit.page("known_baseline.html", process=process, alpha=StudyOptions.alpha)
+    incident = ongoing_incident(visit.site, process) if process in process_names(visit.site) else None
+    ends = incident and ends_incident(incident, "Activating this baseline")
+    return visit.page("known_baseline.html", process=process, alpha=StudyOptions.alpha, ends=ends)
 
 
 @router.post("/baselines/known")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from spc.baselining.options import AUTO, EXACT, StudyOptions
+from spc.domain.incidents import Incident
 from spc.domain.studied import Provenance, StudiedBaseline, options_for_old_sample, study_files
 from spc.domain.variable_names import VariableNames
 from spc.errors import InputError, NotFoundError
@@ -14,6 +15,7 @@ from spc.readers.options import ReadOptions
 from spc.readers.preview import OPTION_OF_ROLE, Preview, preview
 from spc.readers.reading import read_bytes
 from spc.service.baselines.draft_questions import questions_about
+from spc.service.baselines.open_incidents import IncidentDoubts, incident_doubts, ongoing_incident
 from spc.service.baselines.versions import (
     Version,
     compared_with_active,
@@ -25,6 +27,7 @@ from spc.service.baselines.versions import (
 )
 from spc.service.ingest.uploads import forget_upload, kept_upload
 from spc.service.site import Site
+from spc.service.specification_changes import DoubtError
 from spc.service.views.baseline_view import raw_centre
 from spc.settings.values import check_process_name
 from spc.store.rows import Row
@@ -69,6 +72,14 @@ class Draft:
     # The version that it would take the place of.
     replaces: int | None = None
     questions: Sequence[str] = ()
+    # Its stored lots that lie in incidents, and the incident that activating it would end.
+    in_incidents: IncidentDoubts = field(default_factory=IncidentDoubts)
+    ends: Incident | None = None
+
+    @property
+    def doubts(self) -> list[str]:
+        """All that a person must confirm before it is activated."""
+        return [*self.in_incidents.questions, *self.questions]
 
 
 def _from_file(site: Site, choices: Choices, upload: Row, draft: Draft) -> StudiedBaseline:
@@ -154,6 +165,9 @@ def make_draft(site: Site, choices: Choices) -> Draft:
     draft.replaces = active.number if active else None
     if baseline and not draft.problem:
         draft.questions = questions_about(baseline, draft.specifications)
+        draft.ends = ongoing_incident(site, choices.process) if active else None
+        if not upload:
+            draft.in_incidents = incident_doubts(site, choices.process, choices.first, choices.last, baseline)
         provenance = baseline.provenance.model_copy(
             update={"units": draft.units, "specifications": draft.specifications}
         )
@@ -222,10 +236,14 @@ def like_active(site: Site, choices: Choices) -> Choices:
     return replace(choices, study=study, reading=ReadOptions(variables=model.variables).over(reading))
 
 
-def activate_draft(site: Site, choices: Choices, actor: str, reason: str) -> Version:
+def activate_draft(
+    site: Site, choices: Choices, actor: str, reason: str, *, confirmed: bool = False
+) -> Version:
     draft = make_draft(site, choices)
     if draft.baseline is None:
         raise InputError(draft.problem)
+    if draft.doubts and not confirmed:
+        raise DoubtError(draft.doubts[0])
     version = store_baseline(site, choices.process, draft.baseline, actor, reason)
     if choices.upload:
         forget_upload(site, choices.upload)
