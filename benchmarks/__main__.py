@@ -14,6 +14,7 @@ NAMES = (
     "detection",
     "real_data",
     "models",
+    "new_levels",
     "incidents",
     "corrections",
     "search",
