@@ -11,7 +11,7 @@
   };
   const touch = matchMedia("(pointer: coarse)").matches;
   // From a trace's name to its entry in the key.
-  const SIGNS = new Map([...["Note", "Set-up", "Void", "Pattern"].map((name) => [name, name]), ["Out of specification", "Outside"]]);
+  const SIGNS = new Map([...["Note", "Set-up", "Late", "Void", "Pattern"].map((name) => [name, name]), ["Out of specification", "Outside"]]);
   const lotAxes = (layout) => Object.keys(layout).filter((key) => key.startsWith("xaxis"));
   const zoomOf = (chart) => (chart.layout?.xaxis?.autorange === false ? [...chart.layout.xaxis.range] : null);
   const inkOf = (chart) => getComputedStyle(chart).color;

@@ -95,6 +95,7 @@ class LotAxis:
     stride: int = 1
     void: Bools | None = None
     set_up: Bools | None = None
+    late: Bools | None = None
     # The label that colours the chart, each lot's value of it ("" if it has none or several),
     # and the values that have a colour.
     label: str = ""
@@ -105,7 +106,7 @@ class LotAxis:
         """Without its marks and notes."""
         arrays: dict[str, Any] = {
             name: part[kept]
-            for name in ("numbers", "times", "void", "set_up", "groups")
+            for name in ("numbers", "times", "void", "set_up", "late", "groups")
             if (part := getattr(self, name)) is not None
         }
         names = [self.names[index] for index in np.flatnonzero(kept).tolist()]

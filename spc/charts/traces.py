@@ -15,6 +15,7 @@ from spc.stats.models.calibrated.charts import CALIBRATED, SMALLEST_P_VALUE
 _MOST_MARKERS = 400
 _MOST_ITEMS = 6000
 _OUTSIDE = "Out of specification"
+_LATE = {"symbol": "triangle-left-open", "size": 13, "color": style.MARK, "line": {"width": 1.6}}
 _SET_UP = {"symbol": "circle-open", "size": 13, "color": style.MARK, "line": {"width": 1.6}}
 
 
@@ -74,6 +75,8 @@ def _hover(lots: LotAxis, panel: Panel, index: int) -> str:
         lines.append(f"{plain(lots.label, 30)} {plain(lots.groups[index], 30)}")
     if lots.set_up is not None and lots.set_up[index]:
         lines.append("Set-up lot")
+    if lots.late is not None and lots.late[index]:
+        lines.append("Came late")
     said = _figures(panel, index) if panel.words is None else wrapped(panel.words[index])
     return "<br>".join([*lines, *said])
 
@@ -146,7 +149,8 @@ def traces_of(lots: LotAxis, panel: Panel, low: float, high: float) -> list[Spec
         if lots.groups is not None and len(own := shown[lots.groups[shown] == group]):
             place = {"x": lots.x(lots.places[own]), "y": panel.value[own].clip(low, high)}
             traces.append(place | _in_colour(lots, group, 8 if few else 4))
-    for sign in (*panel.signs, *([] if lots.set_up is None else [Sign("Set-up", lots.set_up, _SET_UP)])):
+    roles = (("Set-up", lots.set_up, _SET_UP), ("Late", lots.late, _LATE))
+    for sign in (*panel.signs, *(Sign(name, own, marker) for name, own, marker in roles if own is not None)):
         if len(own := shown[sign.lots[shown]]):
             marker = sign.marker | {"size": sign.marker["size"] * (1 if few else 0.6)}
             traces.append({"name": sign.name, **points(own), "mode": "markers", "marker": marker})

@@ -34,6 +34,7 @@ def _findings(lot: Json) -> list[str]:
     found = {
         "void": lot.get("void"),
         "set-up": lot.get("set_up"),
+        "late": lot.get("late"),
         "BREACH": lot["breach"],
         "OUT OF SPEC": lot["out_of_specification"],
         "drift": (lot["drift"] or {}).get("excursion"),

@@ -167,7 +167,9 @@ def judge(model: BaselineModel, batch: Batch, rules: Rules, earlier: Earlier) ->
 def set_aside(judgement: Judgement) -> Judgement:
     """For void and set-up lots, which keep their T² figures and have no finding but for the specification."""
     lots = judgement.lots
-    mean, dispersion, total, items = (replace(one, breach=np.zeros(len(lots), dtype=bool)) for one in lots.t2_charts)
+    mean, dispersion, total, items = (
+        replace(one, breach=np.zeros(len(lots), dtype=bool)) for one in lots.t2_charts
+    )
     aside = replace(
         lots,
         t2_mean=mean,

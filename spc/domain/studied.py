@@ -25,6 +25,7 @@ from spc.readers.options import ReadOptions
 from spc.stats.lots import Floats, Lots
 from spc.stats.models.baseline_model import BaselineModel
 from spc.stats.phrasing import counted, listed
+from spc.stats.study.sample_figures import SampleFigures
 
 # With more of a variable's readings left out as mere bounds, its centre is biased.
 _BIASING_SHARE = 0.02
@@ -130,7 +131,7 @@ class StudiedBaseline:
         return {
             "variables": list(model.variables),
             "centre": model.centre.tolist(),
-            "covariance": model.covariance.tolist(),
+            "covariance": SampleFigures(model).covariance.tolist(),
             "df": None if math.isinf(model.df) else int(model.df),
             "alpha": model.alpha,
             "known_target": model.known_target,

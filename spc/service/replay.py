@@ -6,6 +6,7 @@ must equal it, and the tests hold it to that.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import NamedTuple
 
 from spc.domain import alerting
@@ -77,9 +78,15 @@ class Replay(NamedTuple):
 
 class _Replayer:
     def __init__(self, site: Site, transaction: Transaction, process: Process) -> None:
-        self.site, self.transaction, self.process = site, transaction, process
+        self.site, self.process = site, process
         self.record: list[Entry[Event]] = events.between(transaction, process.id, list(KINDS.values()))
         self.names = VariableNames.after(entry.event.names for entry in self.all(Renamed))
+        self.periods = periods(transaction, process, 1, process.lot_count, site)
+        self.version = cache(partial(load_version, site, transaction, process))
+        # Of these rows, only the items, the time of receipt and the rejects left out are used.
+        everything = Span(process.id, 1, process.lot_count)
+        self.rows = lot_ranges.stored(transaction, everything)
+        self.items = lot_ranges.excerpts(transaction, PackedItems, everything)
         self.lots: list[ReplayedLot] = []
 
     def all(self, kind: type[E]) -> list[Entry[E]]:
@@ -98,18 +105,14 @@ class _Replayer:
         return self.holding(RulesInForce, number)[0].event
 
     def limits_at(self, number: int) -> Limits:
-        return periods(self.transaction, self.process, number, number, self.site)[0].specifications
-
-    def version(self, number: int) -> Version:
-        return load_version(self.site, self.transaction, self.process, number)
+        return next(one.specifications for one in self.periods if one.first <= number <= one.last)
 
     def lot_record(self, number: int) -> LotRecord:
         own = [one.event for one in self.record if one.number == number and isinstance(one.event, OF_ONE_LOT)]
         if own:
             return LotRecord.of(own, self.names)
         # Nothing has happened to it, so its row still holds what arrived.
-        row, version = lot_ranges.one(self.transaction, self.process.id, number), self.active_at(number)
-        [packed] = lot_ranges.excerpts(self.transaction, PackedItems, Span(self.process.id, number, number))
+        row, packed, version = self.rows[number - 1], self.items[number - 1], self.active_at(number)
         items = replace(packed.batch(self.version(version).variables), faults_aside={0: row.details.aside})
         return LotRecord.of([Arrived("new", items, version, row.received_at)], self.names)
 

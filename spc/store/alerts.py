@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, and_, not_, or_, select, text, update
 
+from spc.domain.alerting import FINDINGS_OF_ALERT
 from spc.domain.alerts import MISFIT, Alert, StoredAlert
 from spc.domain.process import Process
 from spc.store.database import Transaction
@@ -53,9 +54,14 @@ def clear(transaction: Transaction, process_id: int, condition: str, now: dateti
     transaction.execute(update(alerts).where(*this_fault).values(cleared_at=now))
 
 
+def _of_upload(process_id: int, raised_at: datetime) -> list[ColumnElement[bool]]:
+    no_finding = or_(alerts.c.lot_number.is_(None), alerts.c.code.not_in(list(FINDINGS_OF_ALERT)))
+    return [alerts.c.process_id == process_id, alerts.c.created_at == raised_at, LOOSE, no_finding]
+
+
 def clear_loose(transaction: Transaction, process_id: int, raised_at: datetime, now: datetime) -> None:
-    """The alerts that one upload raised and that are in no incident, lasting faults aside."""
-    own = (alerts.c.process_id == process_id, alerts.c.created_at == raised_at, LOOSE)
+    """The alerts that one upload raised and that no lot's judging would clear, lasting faults aside."""
+    own = _of_upload(process_id, raised_at)
     passing = (alerts.c.condition.is_(None), alerts.c.cleared_at.is_(None))
     transaction.execute(update(alerts).where(*own, *passing).values(cleared_at=now))
 
@@ -63,8 +69,8 @@ def clear_loose(transaction: Transaction, process_id: int, raised_at: datetime, 
 def restore_loose(
     transaction: Transaction, process_id: int, raised_at: datetime, cleared_at: datetime
 ) -> None:
-    """The alerts in no incident that one upload raised, and that its undoing cleared."""
-    own = (alerts.c.process_id == process_id, alerts.c.created_at == raised_at, LOOSE)
+    """The alerts of an upload that its undoing cleared."""
+    own = _of_upload(process_id, raised_at)
     transaction.execute(update(alerts).where(*own, alerts.c.cleared_at == cleared_at).values(RESTORED))
 
 

@@ -64,10 +64,25 @@ def outcome(service):
     for table in ("lots", "lot_history", "held_lots", "left_out", "alerts"):
         rows = sorted(plant.rows(table), key=lambda row: row["process_id"])
         found[table] = [
-            {name: value for name, value in row.items() if name not in (*timed, "newest", "condition", "verdict")}
+            {
+                name: value
+                for name, value in row.items()
+                if name not in (*timed, "newest", "condition", "verdict")
+            }
             for row in rows
         ]
-    derived = ("process_id", "first_number", "last_number", "lot_count", "kinds", "variables", "worsenings", "ended_by", "live_kind", "calm_lots")
+    derived = (
+        "process_id",
+        "first_number",
+        "last_number",
+        "lot_count",
+        "kinds",
+        "variables",
+        "worsenings",
+        "ended_by",
+        "live_kind",
+        "calm_lots",
+    )
     standing = [row for row in plant.rows("incidents") if row["lot_count"]]
     found["incidents"] = sorted([row[name] for name in derived] for row in standing)
     for alert in found["alerts"]:

@@ -15,7 +15,19 @@ from spc.worker.polling import Sources
 from tests.reliability.workers import sqlite_only
 from tests.support.plant import calm, csv_of, eventually, items
 
-_CLOCK_AND_IDS = ("newest", "began_at", "last_at", "live_alert_id", "id", "process_id", "alert_id", "course", "received_at", "created_at", "changed_at")
+_CLOCK_AND_IDS = (
+    "newest",
+    "began_at",
+    "last_at",
+    "live_alert_id",
+    "id",
+    "process_id",
+    "alert_id",
+    "course",
+    "received_at",
+    "created_at",
+    "changed_at",
+)
 
 
 def drop_in_order(plant, files):

@@ -23,7 +23,9 @@ def assert_same(found, right, where=""):
 
 def _replayed_json(lot):
     whole = lot_json(lot.judged)
-    kept = {key: whole[key] for key in ("lot", "size", "breach", "out_of_specification")} if lot.void else whole
+    kept = (
+        {key: whole[key] for key in ("lot", "size", "breach", "out_of_specification")} if lot.void else whole
+    )
     return kept | {
         **{name: getattr(lot, name) for name in ("number", "void", "set_up", "late")},
         **{name: getattr(lot.record, name).isoformat() for name in ("time", "received_at")},

@@ -47,7 +47,7 @@ def accept_levels(
     if questions and not confirmed:
         raise DoubtError(" ".join(questions))
     baseline = _with_levels(active, {finding.variable.name: finding.variable for finding in chosen})
-    version = store_baseline(site, active.process, baseline, actor, reason)
+    version = store_baseline(site, active.process, baseline, actor, reason, made_of=active)
     warnings = [*questions, *([wording.ended_incident(found.incident)] if found.incident else [])]
     if others := [finding.variable.name for finding in found.findings if finding not in chosen]:
         warnings.append(f"Also moved, and still judged by the usual level: {listed(others, 8)}.")

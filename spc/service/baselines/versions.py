@@ -168,9 +168,15 @@ def compared_with_active(site: Site, process: str, baseline: StudiedBaseline) ->
 
 
 def store_baseline(
-    site: Site, process: str, baseline: StudiedBaseline, actor: str, reason: str = ""
+    site: Site,
+    process: str,
+    baseline: StudiedBaseline,
+    actor: str,
+    reason: str = "",
+    *,
+    made_of: Version | None = None,
 ) -> Version:
-    """Store a new version and make it active."""
+    """Store a new version and make it active. One that is `made_of` the active one needs that unchanged."""
     baseline = compared_with_active(site, check_process_name(process), baseline)
     old, now = baseline.model.old, site.now()
     values = {
@@ -182,6 +188,12 @@ def store_baseline(
     }
     with site.database.write() as transaction:
         row = processes.ensure(transaction, process, now)
+        if made_of:
+            active = load_version(site, transaction, row)
+            if (active.number, active.changed_limits) != (made_of.number, made_of.changed_limits):
+                raise InputError(
+                    f"The baseline of {process} or its limits changed meanwhile. Look again first."
+                )
         number = processes.add_baseline(transaction, row.id, values)
         made_from = baseline.provenance.model_dump(include={"sources", "removed", "specifications"})
         record_change(

@@ -105,6 +105,7 @@ def stored_axis(
         stride,
         np.array([lot.void for lot in lots]),
         np.array([lot.set_up for lot in lots]),
+        np.array([lot.late for lot in lots]),
     )
 
 

@@ -25,7 +25,6 @@ _NAMES = ("the lot's mean", "the lot's spread", "the lot overall", "a single ite
 # Pointing at an older lot names its findings, and its page has the cause.
 _CAUSES_ON_THE_CHART = 200
 _CAUSES_LISTED = 5
-_OUTSIDE = {"symbol": "square-open", "size": 15, "color": style.BREACH, "line": {"width": 2.2}}
 _WATCH = {"symbol": "circle", "size": 9, "color": style.WATCH}
 
 
@@ -68,7 +67,10 @@ def nearness_panel(lots: JudgedLots, causes: Mapping[int, str]) -> Panel:
         upper=np.ones(len(lots)),
         method=lots.t2_mean.method,
         words=words,
-        signs=[Sign("Other finding", others, _WATCH), Sign("Out of specification", outside, _OUTSIDE)],
+        signs=[
+            Sign("Other finding", others, _WATCH),
+            Sign("Out of specification", outside, style.OUT_OF_SPECIFICATION),
+        ],
         percent=True,
         height=250,
     )

@@ -8,6 +8,7 @@ import os
 import shutil
 import tempfile
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from pathlib import Path
@@ -23,6 +24,7 @@ from spc.domain.incidents import incident_json
 from spc.domain.studied import study_files
 from spc.errors import InputError
 from spc.readers.reading import read_bytes
+from spc.service import replay
 from spc.service.admin import backups
 from spc.service.baselines.renaming import rename_variable
 from spc.service.baselines.versions import activate_baseline, get_version, list_baselines, store_baseline
@@ -40,7 +42,12 @@ from tests.support.replayed import assert_equals_replay, assert_same
 
 EXAMPLES = int(os.environ.get("HISTORY_TEST_EXAMPLES", "0"))
 SEED = int(os.environ.get("HISTORY_TEST_SEED", "1"))
-KINDS = {"exact": {}, "wandering": {"model": "calibrated"}, "groups": {"model": "auto"}, "wear": {"model": "wear"}}
+KINDS = {
+    "exact": {},
+    "wandering": {"model": "calibrated"},
+    "groups": {"model": "auto"},
+    "wear": {"model": "wear"},
+}
 WHO, CLOSURE = ("qa", "trial"), ("Material", "Measured again", "", "qa")
 START, TOOL_LIFE, MOST_LOTS = datetime(2024, 1, 1, tzinfo=UTC), 20, 70
 # A letter for each lot: quiet, one variable far off, a slight shift, a wild reading, or wall unread.
@@ -86,6 +93,28 @@ def baseline_of(kind, variant, bore):
     return baseline
 
 
+def remembering(judge):
+    """Each step replays every lot, and most are judged from the very same as at the step before."""
+    known = {}
+
+    def remembered(model, batch, rules, earlier):
+        def content(lots):
+            return (
+                lots.names,
+                lots.values.tobytes(),
+                {name: list(texts) for name, texts in lots.labels.items()},
+            )
+
+        past, whole = earlier.history.lots, list(map(content, earlier.history.whole))
+        figures = [(lot.size, lot.means.tobytes(), lot.trace is None or lot.trace.tobytes()) for lot in past]
+        own = model.variables, model.centre.tobytes(), model.scores_gaps, content(batch.lots), rules
+        rest = replace(earlier, history=replace(earlier.history, lots=figures, whole=whole))
+        key = hash(repr((own, batch.rows.tolist(), batch.item_places.tolist(), rest)))
+        return known.get(key) or known.setdefault(key, judge(model, batch, rules, earlier))
+
+    return remembered
+
+
 class History(RuleBasedStateMachine):
     """A process with people who do anything at any time. What spc refuses changes nothing."""
 
@@ -93,7 +122,10 @@ class History(RuleBasedStateMachine):
         super().__init__()
         self.kind, self.closing, self.folder = kind, ExitStack(), Path(tempfile.mkdtemp())
         self.given, self.opened = Settings(database_url=new_database(self.folder)), itertools.count()
-        self.rules, self.offset = {"on_conflict": "replace", "specifications": {"wall": {"upper": 24}}}, timedelta(0)
+        self.rules, self.offset = (
+            {"on_conflict": "replace", "specifications": {"wall": {"upper": 24}}},
+            timedelta(0),
+        )
         self.bore, self.sent, self.files, self.backup = "bore", {}, [], None
         self.start()
         self.new_baseline(0)
@@ -133,7 +165,11 @@ class History(RuleBasedStateMachine):
 
     # What arrives
 
-    @rule(story=stories, when=st.sampled_from([0, 0, 0, 0, -3, -400, None]), odd=st.sampled_from([0, 0, 0, 1, 2]))
+    @rule(
+        story=stories,
+        when=st.sampled_from([0, 0, 0, 0, -3, -400, None]),
+        odd=st.sampled_from([0, 0, 0, 1, 2]),
+    )
     def new_lots(self, story, when, odd):
         """`when` is in hours from their turn. With `odd`, the first is a set-up lot or has a reject left out."""
         rows = []
@@ -142,7 +178,9 @@ class History(RuleBasedStateMachine):
             time = "" if when is None else (START + timedelta(hours=at + when)).isoformat()
             values, name = made(self.kind, at, 0.5) + SHIFTS[letter], f"L{at}"
             self.sent[name] = rows_of(name, values, time, "set-up" if first and odd == 1 else "production")
-            rows += self.sent[name] + ([[name, "broken", "99", "30", "c0", "production", time]] * (first and odd == 2))
+            rows += self.sent[name] + (
+                [[name, "broken", "99", "30", "c0", "production", time]] * (first and odd == 2)
+            )
         if rows:
             self.send(rows)
 
@@ -155,7 +193,9 @@ class History(RuleBasedStateMachine):
     def more_lots_in_turn(self, story):
         self.new_lots(story, 0, 0)
 
-    @rule(pick=picks, letter=st.sampled_from(".bwX"), grown=st.booleans(), more=st.sampled_from(["", ".", "bb"]))
+    @rule(
+        pick=picks, letter=st.sampled_from(".bwX"), grown=st.booleans(), more=st.sampled_from(["", ".", "bb"])
+    )
     def a_lot_again(self, pick, letter, grown, more):
         for lot in self.lots(pick):
             name, was = lot["lot"], self.sent[lot["lot"]]
@@ -286,7 +326,12 @@ class History(RuleBasedStateMachine):
     def back_up_or_restore(self):
         if self.backup is None:
             path = self.folder / f"{next(self.opened)}.backup"
-            self.backup = backups.back_up(self.given, path) and (path, self.shown(), dict(self.sent), self.bore)
+            self.backup = backups.back_up(self.given, path) and (
+                path,
+                self.shown(),
+                dict(self.sent),
+                self.bore,
+            )
             return
         (path, shown, self.sent, self.bore), self.backup, self.files = self.backup, None, []
         backups.restore(self.given, path, "qa", replace=True)
@@ -317,12 +362,13 @@ class History(RuleBasedStateMachine):
         assert self.closed() == closed or "cause" in answers
 
     def closed(self):
-        return [one.id for one in incident_life.find_incidents(self.site, states=["closed"]) if not one.withdrawn]
+        return [
+            one.id for one in incident_life.find_incidents(self.site, states=["closed"]) if not one.withdrawn
+        ]
 
     def untouched(self, lots):
         """Reinstating also takes back what was said of a lot before."""
-        replayed = assert_equals_replay(self.plant).lots
-        return not any(replayed[lot["number"] - 1].record.reinstatement() for lot in lots)
+        return not any(self.replayed.lots[lot["number"] - 1].record.reinstatement() for lot in lots)
 
     @rule(pick=picks, reach=reaches)
     def void_and_reinstate(self, pick, reach):
@@ -374,11 +420,13 @@ class History(RuleBasedStateMachine):
 
     @invariant()
     def equals_its_replay_and_earns_its_good_news(self):
-        right = assert_equals_replay(self.plant)
+        self.replayed = right = assert_equals_replay(self.plant)
         note("".join("." if not lot.alerts else "!" for lot in right.lots))
         for incident in (one for one in right.incidents if one.ended_by == "recovery"):
             version = right.lots[incident.last_number - 1].record.version
-            later = [lot for lot in right.lots[incident.last_number :] if not (lot.void or lot.set_up or lot.late)]
+            later = [
+                lot for lot in right.lots[incident.last_number :] if not (lot.void or lot.set_up or lot.late)
+            ]
             evidence = [lot for lot in later if lot.record.version == version]
             assert sum(not any(alert.is_in_incident for alert in lot.alerts) for lot in evidence) >= 5
         if any(one.ended_by is None for one in right.incidents):
@@ -391,6 +439,7 @@ def test_any_history(kind, database, request, monkeypatch):
     # So that a revision takes several rounds, as it does among thousands of lots.
     monkeypatch.setattr("spc.service.ingest.revising._LOTS_AT_ONCE", 11)
     monkeypatch.setattr("spc.store.incident_signs._LOTS_AT_ONCE", 17)
+    monkeypatch.setattr(replay, "judge", remembering(replay.judge))
     template = request.getfixturevalue("sqlite_template" if database == "sqlite" else "postgres_template")
 
     def new_database(folder):
