@@ -51,6 +51,11 @@ def _facts(sign: Sign) -> Iterable[Fact]:
             yield Fact(kind, variable, size, sign.distance, alert_id)
 
 
+def _unless_far_worse(usual: Fact, facts: Iterable[Fact]) -> Fact:
+    furthest = max(facts, key=lambda fact: fact.distance)
+    return furthest if furthest.distance > FAR_WORSE * usual.distance else usual
+
+
 @dataclass
 class Tally:
     """What some lots add up to. No field is changed below its first level, so a shallow copy is safe."""
@@ -190,15 +195,14 @@ class Tally:
         """Of its worst kind. It is about the usual suspect, unless another variable's is far worse."""
         kind = min((fact.kind for fact in self.worst), key=WORST_FIRST.index)
         facts = [fact for fact in self.worst if fact.kind == kind]
-        usual = max(facts, key=lambda fact: self.leads.get(fact.variable, 0))
-        furthest = max(facts, key=lambda fact: fact.distance)
-        return furthest if furthest.distance > FAR_WORSE * usual.distance else usual
+        return _unless_far_worse(max(facts, key=lambda fact: self.leads.get(fact.variable, 0)), facts)
 
     def latest_fact(self, kind: str | None) -> Fact:
         """The newest about the variable that the latest few of this kind name most, so that it stays put."""
         facts = self.latest.get(kind or "") or [self.worst_fact]
         counts = Counter(fact.variable for fact in facts)
-        return max(reversed(facts), key=lambda fact: counts[fact.variable])
+        usual = max(reversed(facts), key=lambda fact: counts[fact.variable])
+        return _unless_far_worse(usual, [usual, *(fact for fact in facts if fact.variable != usual.variable)])
 
     def affects(self, sign: Sign) -> bool:
         """A lasting finding counts once it has alerted, so one that is switched off never does."""

@@ -171,7 +171,7 @@ class History(RuleBasedStateMachine):
         odd=st.sampled_from([0, 0, 0, 1, 2]),
     )
     def new_lots(self, story, when, odd):
-        """`when` is in hours from their turn. With `odd`, the first is a set-up lot or has a reject left out."""
+        """`when` is in hours from their turn. An `odd` first lot is for set-up, or has a reject left out."""
         rows = []
         for letter in story[: MOST_LOTS - len(self.sent)]:
             at, first = len(self.sent), not rows

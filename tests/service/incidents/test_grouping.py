@@ -31,6 +31,7 @@ def tubes(plant):
         pytest.param("bbbb......llll", [(1, 4, 4, "bore"), (11, 14, 4, "length")], id="two faults"),
         pytest.param("bbbbllll", [(1, 4, 4, "bore"), (5, 8, 4, "length")], id="back to back"),
         pytest.param("b" * 12 + "wl" * 6, [(1, 12, 12, "bore"), (13, 24, 12, "wall")], id="a wandering one"),
+        pytest.param("bb" + "w" * 8, [(1, 10, 10, "wall")], id="one that unfolds"),
         pytest.param("bbbbblbbbb", [(1, 10, 10, "bore")], id="a stray suspect"),
         pytest.param("b" + "." * 40 + "b", [(1, 1, 1, "bore"), (42, 42, 1, "bore")], id="long apart"),
     ],

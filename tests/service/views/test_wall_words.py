@@ -2,15 +2,11 @@
 
 import numpy as np
 
-from spc.service.views import overview
 from spc.store import alerts
 from spc.text import alert_texts
+from tests.support.faults import standing
 from tests.support.plant import VARIABLES, calm, csv_of, items
 from tests.web.clients import sqlite_only
-
-
-def standing(plant):
-    return overview.standing(plant.site, "tubes", True)
 
 
 def raise_alert(plant, alert):
