@@ -6,7 +6,7 @@ The incidents keep their numbers and what people did. Their other columns are wo
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ LASTING = {
     "run_rule": 1024,
 }
 SPECIFICATION, DEFAULT_WINDOW = 64, 5
+EPOCH, NO_TIME = datetime(1970, 1, 1, tzinfo=UTC), -(2**63)
 # A kind, a place, a time, a person, a reason and the details.
 Event = tuple[str, int, datetime, str, str, dict[str, Any]]
 
@@ -87,7 +88,7 @@ def _flag(table: str, name: str) -> None:
 
 
 def _reshape_lots(connection: sa.Connection, tables: sa.MetaData) -> None:
-    lots = tables.tables["lots"]
+    lots, this_lot = tables.tables["lots"], "process_id = :process AND number = :number"
     void = connection.execute(
         sa.select(lots.c["process_id", "number", "amendments"]).where(lots.c.void)
     ).all()
@@ -95,14 +96,30 @@ def _reshape_lots(connection: sa.Connection, tables: sa.MetaData) -> None:
         _flag("lots", name)
     op.add_column("lots", sa.Column("newest", sa.BigInteger()))
     if undone := [{"process": row[0], "number": row[1]} for row in void if _is_withdrawn(row.amendments)]:
-        statement = "UPDATE lots SET withdrawn = true WHERE process_id = :process AND number = :number"
+        statement = f"UPDATE lots SET withdrawn = true WHERE {this_lot}"
         connection.execute(sa.text(statement), undone)
+    if behind := list(_out_of_order(connection, lots)):
+        statement = f"UPDATE lots SET behind = :behind, newest = :newest WHERE {this_lot}"
+        connection.execute(sa.text(statement), behind)
     op.drop_column("lots", "amendments")
     _flag("alerts", "late")
-    where = sa.text("kind = 'drift'")
-    op.create_index(
-        "ix_alerts_drift", "alerts", ["process_id", "lot_number"], sqlite_where=where, postgresql_where=where
-    )
+
+
+def _out_of_order(connection: sa.Connection, lots: sa.Table) -> Iterator[dict[str, Any]]:
+    """The lots that an earlier one was begun after. Those that ended before it are no sign of recovery."""
+    timed = sa.select(lots.c.process_id).where(lots.c.item_times.is_not(None))
+    query = sa.select(lots.c["process_id", "number", "void", "received_at", "item_times"])
+    query = query.where(lots.c.process_id.in_(timed)).order_by(lots.c.process_id, lots.c.number)
+    for process, own in itertools.groupby(connection.execute(query), lambda lot: lot.process_id):
+        newest = NO_TIME
+        for lot in own:
+            received = (_utc(lot.received_at) - EPOCH) // timedelta(microseconds=1)
+            times = [time for time in np.frombuffer(lot.item_times or b"", "<i8").tolist() if time != NO_TIME]
+            began = min([received, *times]) if times or lot.item_times is None else NO_TIME
+            if began < newest or lot.void:
+                behind = bool(times) and max(times) < newest
+                yield {"process": process, "number": lot.number, "behind": behind, "newest": newest}
+            newest = newest if lot.void else max(newest, began)
 
 
 def _is_withdrawn(amendments: dict[str, Any] | None) -> bool:
@@ -261,7 +278,7 @@ class _OldProcess:
             "variables": variables,
             "values": [[None if value != value else value for value in item] for item in values],
             "rows": np.frombuffer(lot.item_rows, "<i8").tolist(),
-            "times": times and [None if time == -(2**63) else time for time in times],
+            "times": times and [None if time == NO_TIME else time for time in times],
             "labels": lot.item_labels or {},
             "amendments": lot.amendments,
         }

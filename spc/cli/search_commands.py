@@ -36,7 +36,8 @@ def search(
                 hit.process,
                 hit.lot.name,
                 f"{hit.lot.time.astimezone(zone):%Y-%m-%d %H:%M}",
-                finding(hit.lot.flags, "Void" if hit.lot.void else "Set-up" if hit.lot.set_up else ""),
+                finding(hit.lot.flags, "Void" if hit.lot.void else "Set-up" if hit.lot.set_up else "")
+                + " (late)" * hit.lot.late,
                 listed([f"{match.label} {match.value}" for match in hit.matches]) or "the lot's name",
             ]
             for hit in found.hits

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from spc.domain.events import Closed, Entry, OfIncident, Reopened, Shelved
 from spc.domain.signs import Sign
 from spc.domain.tally import FAR_WORSE, Tally
+from spc.stats.diagnosis.causes import WIDER
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,11 @@ def covers(shelf: Entry[Shelved], tally: Tally) -> bool:
         tally.worse_number <= shelf.number
         and tally.worsenings <= was.worsenings
         and set(since) <= set(was.suspects)
-        and all(set(tally.sides.get(name, ())) <= set(sides) for name, sides in was.sides.items())
+        # A wider spread throws the mean to either side.
+        and all(
+            WIDER in sides or set(tally.sides.get(name, ())) <= set(sides)
+            for name, sides in was.sides.items()
+        )
         and not 0 < FAR_WORSE * was.furthest < tally.furthest
     )
 

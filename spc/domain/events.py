@@ -4,6 +4,7 @@ The record is only ever added to. Results, alerts and incidents follow from it a
 arrived. docs/record.md describes each kind.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from datetime import datetime
@@ -74,6 +75,12 @@ class Entry(Generic[E]):
     def who_and_why(self) -> dict[str, str]:
         """As the JSON of a change has them."""
         return {"changed_at": self.at.isoformat(), "changed_by": self.actor, "reason": self.reason}
+
+
+def holding(entries: Sequence[Entry[E]], number: int) -> Entry[E] | None:
+    """Of entries in the order of their places, each of which holds until the next: the one for this lot."""
+    at = bisect_right(entries, number, key=lambda entry: entry.number)
+    return entries[at - 1] if at else None
 
 
 # These concern the one lot at their place.
@@ -236,7 +243,7 @@ class Shelved(OfIncident, kind="shelved"):
 
     until: datetime
     suspects: Sequence[str]
-    # By variable: the sides, -1 or 1, to which its mean had shifted.
+    # By variable: the ways in which it had gone wrong, as in `Departure.side`.
     sides: Mapping[str, Sequence[int]]
     # How many standard errors its worst lot lay from normal. With 0 that is not known.
     furthest: float

@@ -6,6 +6,8 @@ from enum import IntFlag
 from functools import cache
 from typing import Any, Literal, NamedTuple
 
+from spc.stats.monitoring.drift import Lead
+
 
 class Flag(IntFlag):
     """What was found in a lot. The bits are stored, so they never change."""
@@ -105,8 +107,10 @@ class Departure(NamedTuple):
 
     # In its lead suspect's standard errors.
     distance: float
-    # -1 or 1 if that variable's mean has shifted, else 0.
+    # -1 or 1 if that variable's mean has shifted, WIDER if its spread has grown, else 0.
     side: int
+    # The group, such as a cavity, of its farthest item, unless its whole mean has moved.
+    group: str
 
 
 class DriftOnset(NamedTuple):
@@ -186,6 +190,10 @@ class Details(NamedTuple):
     # The part of `missing` that has no reading at all.
     unread: Sequence[str] = ()
     departure: Departure | None = None
+    # In a drift excursion: the variable that it points at by now.
+    drift_lead: Lead | None = None
+    # If it lacks some of the baseline's groups, such as cavities: those that it has.
+    groups: Sequence[str] = ()
 
     def to_document(self) -> dict[str, Any] | None:
         document = {
@@ -202,6 +210,8 @@ class Details(NamedTuple):
             "patterns": [pattern._asdict() for pattern in self.patterns],
             "unread": self.unread,
             "departure": self.departure and self.departure._asdict(),
+            "drift_lead": self.drift_lead and self.drift_lead._asdict(),
+            "groups": self.groups,
         }
         return {name: value for name, value in document.items() if value} or None
 
@@ -223,6 +233,8 @@ class Details(NamedTuple):
             [Pattern(**pattern) for pattern in document.get("patterns", ())],
             document.get("unread", ()),
             Departure(**document["departure"]) if "departure" in document else None,
+            Lead(**document["drift_lead"]) if "drift_lead" in document else None,
+            document.get("groups", ()),
         )
 
 

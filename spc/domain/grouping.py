@@ -115,10 +115,18 @@ class Course:
             if set(sign.eased_limits) & set(self.whole.outside):
                 self.eased["specification"] = Ending.NEW_SPECIFICATION
 
+    def _predates(self, sign: Sign) -> bool:
+        """Whether the lot was measured before the incident's latest, though it was stored after it."""
+        return sign.time < (self.whole.times[1] if sign.behind else self.whole.remeasured)
+
     def _shows_calm(self, sign: Sign) -> bool:
         """Whether a lot that lacks the fault would have shown it, had it still been there."""
         whole = self.whole
-        if sign.aside or (sign.behind and sign.time < whole.times[1]) or whole.affects(sign):
+        if (
+            sign.aside
+            or self._predates(sign)
+            or (whole.group and sign.groups and whole.group not in sign.groups)
+        ):
             return False
         return not (sign.unread and set(sign.unread) & {*whole.variables[:1], *whole.outside})
 
@@ -130,10 +138,17 @@ class Course:
             self.blind += 1
 
     def _add(self, sign: Sign) -> Sign:
-        self.step, self.blind = self.step + 1, 0
+        predates = not self.late and self._predates(sign)
+        self.step, self.blind = self.step + (not predates), 0
         self.eased = {kind: why for kind, why in self.eased.items() if kind not in sign.alerts}
-        self.whole.add(sign := sign._replace(step=self.step))
+        self.whole.add(sign := sign._replace(step=self.step, predates=predates))
         return sign
+
+    def _keep(self, sign: Sign) -> None:
+        """Take in a lot that can't begin another incident."""
+        for each in (*self.doubtful, self._add(sign)):
+            self.sure.add(each)
+        self.doubtful = []
 
     def _is_over(self, sign: Sign) -> bool:
         """Whether this lot comes too late for the incident. One with the same cause may come later."""
@@ -207,9 +222,15 @@ class Course:
             if not self.whole.affects(sign):
                 self._pass(sign)
                 return None
-            if own and within:
-                self.sure.add(self._add(sign))
+            if own and within and (sign.alerts or not self._is_over(sign)):
+                self._keep(sign)
+                # An earlier release let an incident go on under another baseline.
+                self.version = sign.version
                 self.outgrew_closure |= not own.knew_of(sign)
+                return None
+            if not (own or closure or self.late or self._is_calm) and self._predates(sign):
+                # What was wrong before the fault says nothing of whether the fault is over.
+                self._keep(sign)
                 return None
             if not (own or closure or self._is_over(sign)):
                 return self._take(sign)

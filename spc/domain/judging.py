@@ -124,7 +124,7 @@ def judge(model: BaselineModel, batch: Batch, rules: Rules, earlier: Earlier) ->
     faults = specification_faults(batch.lots, rules.specifications)
     stuck, dead, changes = found.stuck_gauges(), found.dead_sensors(), found.changes()
     missing, new_tools, aside = found.missing(), set(found.new_tools()), batch.faults_aside
-    patterns, unread = _patterns(found, rules.run_rules), found.unread()
+    patterns, unread, groups = _patterns(found, rules.run_rules), found.unread(), found.some_groups()
 
     scored = _scored(found.scores)
     flags, details = scored.flags.copy(), list(scored.details)
@@ -140,7 +140,19 @@ def judge(model: BaselineModel, batch: Batch, rules: Rules, earlier: Earlier) ->
         noted = Details(window_note=WindowNote(**note))
         for index in alike:
             details[index] = noted
-    particulars = (diagnoses, onsets, faults, aside, stuck, dead, changes, missing, patterns)
+    particulars = (
+        diagnoses,
+        onsets,
+        faults,
+        aside,
+        stuck,
+        dead,
+        changes,
+        missing,
+        patterns,
+        drift.leads,
+        groups,
+    )
     for index in new_tools.union(*particulars):
         details[index] = Details(
             diagnosis=Diagnosis.from_json(diagnoses[index]) if index in diagnoses else None,
@@ -156,6 +168,8 @@ def judge(model: BaselineModel, batch: Batch, rules: Rules, earlier: Earlier) ->
             patterns=patterns.get(index, ()),
             unread=unread.get(index, ()),
             departure=Departure(*diagnoses[index]["departure"]) if index in diagnoses else None,
+            drift_lead=drift.leads.get(index),
+            groups=groups.get(index, ()),
         )
     windows = Windows(tests.value, tests.critical, tests.p_value, tests.lots, tests.verdict)
     methods = np.full(len(batch), drift.method, dtype=object)

@@ -13,6 +13,7 @@ _LASTING = {"drift": int(Flag.DRIFT), "homogeneity": int(Flag.HOMOGENEITY), "run
 
 # In standard errors. A lot that breaches counts as at least so far out, however its variables share that.
 _AT_A_LIMIT = 3.0
+_LATEST = 2**62
 
 
 class Sign(NamedTuple):
@@ -20,12 +21,14 @@ class Sign(NamedTuple):
 
     number: int
     version: int
-    # When it was measured, in microseconds since 1970.
-    time: int = 0
+    # When it was measured, in microseconds since 1970. By default, after any lot before it.
+    time: int = _LATEST
     # Void or a set-up lot.
     aside: bool = False
     late: bool = False
     behind: bool = False
+    # Whether it has come again, and so may have been measured after the lots that follow it.
+    came_again: bool = False
     # The id of its alert of each kind.
     alerts: Mapping[str, int] = {}
     # The findings that go on in it, whichever lot alerted for them.
@@ -39,11 +42,18 @@ class Sign(NamedTuple):
     outside: Mapping[str, float] = {}
     # The variables of which it has no reading, or none from a gauge that works.
     unread: Sequence[str] = ()
+    # The variable that its drift points at.
+    drifting: str = ""
+    # If it lacks some of the baseline's groups: those that it has. And the one in which its fault shows.
+    groups: Sequence[str] = ()
+    group: str = ""
     # The kinds of alert whose rules, and the variables whose limits, are easier from this lot on.
     eased_kinds: Sequence[str] = ()
     eased_limits: Sequence[str] = ()
-    # Its place among the lots that say anything of the incident, which `Course` gives it.
+    # `Course` gives it these: its place among the lots that say anything of the incident, and whether it was
+    # measured before the incident's latest lot.
     step: int = 0
+    predates: bool = False
 
     @property
     def is_urgent(self) -> bool:
@@ -61,18 +71,25 @@ def suspects_by_kind(details: Details) -> dict[str, Sequence[str]]:
     return {kind: names for kind, names in named.items() if names}
 
 
-def with_findings(sign: Sign, flags: int, details: Details, alerts: Mapping[str, int]) -> Sign:
+def with_findings(
+    sign: Sign, flags: int, details: Details, alerts: Mapping[str, int], rules: RulesInForce
+) -> Sign:
+    lasting = [kind for kind, flag in _LASTING.items() if flags & flag and kind not in rules.alerts_off]
+    only_group = details.groups[0] if len(details.groups) == 1 else ""
     outside: dict[str, float] = {}
     for fault in details.specification if "specification" in alerts else ():
         outside[fault.variable] = max(outside.get(fault.variable, 0), abs(fault.worst - fault.limit))
     departure = details.departure if "breach" in alerts else None
     return sign._replace(
         alerts=alerts,
-        lasting=[kind for kind, flag in _LASTING.items() if flags & flag],
+        lasting=lasting,
         suspects=next((names for kind, names in suspects_by_kind(details).items() if kind in alerts), ()),
         distance=max(departure.distance, _AT_A_LIMIT) if departure else 0.0,
         side=departure.side if departure else 0,
         outside=outside,
+        drifting=details.drift_lead.variable if details.drift_lead and "drift" in lasting else "",
+        groups=details.groups,
+        group=only_group or (departure.group if departure else ""),
         unread=[*details.unread, *details.dead_sensors, *details.stuck_gauges],
     )
 
@@ -83,8 +100,9 @@ def eased_kinds(before: RulesInForce, after: RulesInForce) -> list[str]:
     changes = {
         "breach": off & findings_in(BREACH),
         "specification": Flag.SPECIFICATION in off,
-        "homogeneity": before.window != after.window,
-        "run_rule": before.run_rules != after.run_rules,
+        "drift": Flag.DRIFT in off,
+        "homogeneity": Flag.HOMOGENEITY in off or before.window != after.window,
+        "run_rule": Flag.RUN_RULE in off or before.run_rules != after.run_rules,
     }
     return [kind for kind, changed in changes.items() if changed]
 

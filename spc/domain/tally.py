@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from spc.domain.alerts import URGENT_KINDS, WORST_FIRST
+from spc.domain.batch import NO_TIME
 from spc.domain.signs import Sign
 
 # After so many lots without a finding, the process is back.
@@ -30,6 +31,10 @@ _SUSPECT = 0.25
 STEADY = 0.75
 # A lot that lies this many times as far from normal as another is trouble of another size.
 FAR_WORSE = 2
+# Another variable must lie this many times as far out as the usual suspect to be spoken of in its place.
+_OUTDOES = 1.5
+# A moving average keeps its lead for some lots by chance, so it takes this many to show a variable.
+_DRIFT_RUN = 10
 
 
 class Fact(NamedTuple):
@@ -51,9 +56,9 @@ def _facts(sign: Sign) -> Iterable[Fact]:
             yield Fact(kind, variable, size, sign.distance, alert_id)
 
 
-def _unless_far_worse(usual: Fact, facts: Iterable[Fact]) -> Fact:
+def _unless_outdone(usual: Fact, facts: Iterable[Fact]) -> Fact:
     furthest = max(facts, key=lambda fact: fact.distance)
-    return furthest if furthest.distance > FAR_WORSE * usual.distance else usual
+    return furthest if furthest.distance > _OUTDOES * usual.distance else usual
 
 
 @dataclass
@@ -67,6 +72,9 @@ class Tally:
     lots: int = 0
     # The earliest and the latest time of measurement.
     times: list[int] = field(default_factory=list)
+    # The latest time among its lots that came again, and the last group in which an alert showed.
+    remeasured: int = NO_TIME
+    group: str = ""
     longest_pause: int = 0
     # For each kind of finding: the first lot that has it, how many do, and the step of the last.
     kinds: dict[str, int] = field(default_factory=dict)
@@ -90,10 +98,14 @@ class Tally:
     widened_step: int = 0
     # For how many alerts in a row each variable has been named.
     named_in_a_row: dict[str, int] = field(default_factory=dict)
-    # The last lot in which each variable stood out: it led, was out of specification, or was named in a run.
+    # The last lot in which each variable stood out: it led, was out of specification, or was named
+    # in a run of alerts or of drifting lots.
     stood_out: dict[str, int] = field(default_factory=dict)
-    # By variable: the sides to which its mean has shifted.
+    # By variable: the ways in which it has gone wrong, as in `Departure.side`.
     sides: dict[str, list[int]] = field(default_factory=dict)
+    # The variable that its drift points at, and for how many of its lots in a row.
+    drifting: str = ""
+    drifting_for: int = 0
 
     def copy(self) -> "Tally":
         fields: dict[str, Any] = {key: copy(value) for key, value in vars(self).items()}
@@ -127,6 +139,12 @@ class Tally:
         self._note_worsening(sign)
         self.last, self.step, self.lots = sign.number, sign.step, self.lots + 1
         self.times = [min([*self.times, sign.time]), max([*self.times, sign.time])]
+        self.remeasured = max(self.remeasured, sign.time) if sign.came_again else self.remeasured
+        self.group = (sign.alerts and sign.group) or self.group
+        self.drifting_for = self.drifting_for + 1 if sign.drifting == self.drifting else 1
+        self.drifting = sign.drifting
+        if self.drifting and self.drifting_for >= _DRIFT_RUN:
+            self.stood_out[self.drifting] = sign.number
         for kind in sign.alerts:
             self.kinds.setdefault(kind, sign.number)
         for kind in self.kinds:
@@ -135,12 +153,13 @@ class Tally:
         if sign.suspects:
             self._note_suspects(sign)
         for fact in _facts(sign):
-            self._note_fact(fact)
+            self._note_fact(fact, sign.predates)
 
     def _note_worsening(self, sign: Sign) -> None:
         pause = sign.step - self.step - 1 if self.lots else 0
         worse = pause >= self.calm_needed
         worse |= any(kind in sign.alerts and kind not in self.kinds for kind in URGENT_KINDS)
+        worse |= self._is_outdone_by(sign)
         if sign.is_urgent:
             since = sign.step - self.urgent_step
             # Chance patterns can keep an incident open for long, and must not hide a new breach in it.
@@ -155,6 +174,12 @@ class Tally:
             self.worse_number, self.worse_step = sign.number, sign.step
         self.longest_pause = max(self.longest_pause, pause)
 
+    def _is_outdone_by(self, sign: Sign) -> bool:
+        """Whether it has been about one variable, and a stranger now lies further out than that ever did."""
+        if not (sign.distance and self.leads.get(self.steady_suspect or "", 0) >= RUN):
+            return False
+        return bool(self.strangers(sign.suspects[:1])) and sign.distance > _OUTDOES * self.furthest > 0
+
     def _note_suspects(self, sign: Sign) -> None:
         lead = sign.suspects[0]
         for name in sign.suspects:
@@ -167,8 +192,9 @@ class Tally:
         if sign.side:
             self.sides[lead] = sorted({*self.sides.get(lead, ()), sign.side})
 
-    def _note_fact(self, fact: Fact) -> None:
-        self.latest[fact.kind] = [*self.latest.get(fact.kind, ()), fact][-CALM:]
+    def _note_fact(self, fact: Fact, predates: bool) -> None:
+        if not (predates and fact.kind in self.latest):
+            self.latest[fact.kind] = [*self.latest.get(fact.kind, ()), fact][-CALM:]
         place = next((at for at, one in enumerate(self.worst) if one[:2] == fact[:2]), len(self.worst))
         if place == len(self.worst) or fact.size > self.worst[place].size:
             self.worst[place : place + 1] = [fact]
@@ -192,17 +218,17 @@ class Tally:
 
     @property
     def worst_fact(self) -> Fact:
-        """Of its worst kind. It is about the usual suspect, unless another variable's is far worse."""
+        """Of its worst kind. It is about the usual suspect, unless another variable outdoes it."""
         kind = min((fact.kind for fact in self.worst), key=WORST_FIRST.index)
         facts = [fact for fact in self.worst if fact.kind == kind]
-        return _unless_far_worse(max(facts, key=lambda fact: self.leads.get(fact.variable, 0)), facts)
+        return _unless_outdone(max(facts, key=lambda fact: self.leads.get(fact.variable, 0)), facts)
 
     def latest_fact(self, kind: str | None) -> Fact:
         """The newest about the variable that the latest few of this kind name most, so that it stays put."""
         facts = self.latest.get(kind or "") or [self.worst_fact]
         counts = Counter(fact.variable for fact in facts)
         usual = max(reversed(facts), key=lambda fact: counts[fact.variable])
-        return _unless_far_worse(usual, [usual, *(fact for fact in facts if fact.variable != usual.variable)])
+        return _unless_outdone(usual, [usual, *(fact for fact in facts if fact.variable != usual.variable)])
 
     def affects(self, sign: Sign) -> bool:
         """A lasting finding counts once it has alerted, so one that is switched off never does."""

@@ -175,13 +175,14 @@ class _Replayer:
         before, time = max(lot.number - 1, 1), microseconds(lot.record.time)
         sign = Sign(
             *(lot.number, lot.record.version, time, lot.void or lot.set_up, lot.late, lot.behind),
+            came_again=any(how != "undone" for how, _ in lot.record.superseded),
             eased_kinds=eased_kinds(self.rules_at(before), self.rules_at(lot.number)),
             eased_limits=eased_limits(self.limits_at(before), self.limits_at(lot.number)),
         )
         own: dict[str, int] = {
             alert.kind: alerts.index(alert) for alert in lot.alerts if alert.is_in_incident
         }
-        return with_findings(sign, lot.judged.flags, lot.judged.details, own)
+        return with_findings(sign, lot.judged.flags, lot.judged.details, own, self.rules_at(lot.number))
 
     def run(self) -> Replay:
         for number in range(1, self.process.lot_count + 1):

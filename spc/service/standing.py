@@ -9,7 +9,7 @@ from spc.domain.incidents import Incident
 from spc.domain.standing import RANKS, STATES, Standing
 from spc.service.site import Site
 from spc.settings import ProcessSettings
-from spc.store import alert_search, alerts, incidents, lot_causes
+from spc.store import alert_search, incidents, lot_causes
 from spc.store.database import Transaction
 from spc.store.plant_glance import ProcessGlance, glance_at
 from spc.text import alert_texts as wording
@@ -22,6 +22,7 @@ from spc.text.standing import LATE_LOTS_ONLY, NO_LOT_COUNTS, unjudged_by, worst_
 _STALE_AFTER = timedelta(hours=24)
 # A lot out of specification is never expected.
 _SHELVABLE = ("breach", "drift", "homogeneity", "run_rule", "misfit", "settling")
+_LASTING = ("drift", "homogeneity", "run_rule")
 _NO_SETTINGS = ProcessSettings()
 # What is found against the specification or in a gauge holds whichever baseline is active.
 _OF_ANY_BASELINE = findings_in(Flag.SPECIFICATION | Flag.STUCK_GAUGE | Flag.DEAD_SENSOR)
@@ -43,8 +44,7 @@ def _by_last_lot(transaction: Transaction, process: ProcessGlance, findings: Fin
     if process.last_version != process.active_version and findings - _OF_ANY_BASELINE:
         found["unproven"], findings = unjudged_by(process.active_version), findings & _OF_ANY_BASELINE
     [lot] = lot_causes.causes(transaction, process.id, [process.last_number])
-    onset = alerts.drift_onset(transaction, process.id, lot.number) if Flag.DRIFT in findings else None
-    worst = worst_finding(findings, lot.details, onset)
+    worst = worst_finding(findings, lot.details)
     return found | dict([worst] if worst else [])
 
 
@@ -53,9 +53,9 @@ def _by_incident(process: ProcessGlance, incident: Incident | None) -> States:
     if incident is None:
         return {}
     if not incident.ongoing:
-        return {
-            "unproven": f"{unjudged_by(process.active_version)} {incident_texts.left_unresolved(incident)}"
-        }
+        unjudged = process.last_version != process.active_version
+        lead = [unjudged_by(process.active_version)] * unjudged
+        return {"unproven" if unjudged else "settling": " ".join([*lead, incident_texts.cut_short(incident)])}
     state = {None: "settling", "specification": "out_of_specification"}.get(incident.live_kind)
     return {state or str(incident.live_kind): incident_texts.now(incident, process.last_lot)}
 
@@ -144,6 +144,8 @@ def standings(
         if not _is_put_away(process):
             own = _by_last_lot(transaction, process, findings)
             states = _by_all_else(process, settings, by_alert, now) | own | _by_incident(process, incident)
+            # What lasts for many lots alerted only as it began, and the last lot has the latest on it.
+            states |= {state: words for state, words in own.items() if state in _LASTING}
         elif process_id is None:
             continue
         else:

@@ -16,7 +16,6 @@ from spc.store.schema import alerts, lots, processes
 
 # Spelled out, since SQLite uses a partial index only for the very same condition.
 _UNESCALATED = text("escalated_at IS NULL AND state = 'open'")
-_DRIFT = text("kind = 'drift'")
 _LASTING = (alerts.c.condition.is_not(None), alerts.c.cleared_at.is_(None))
 # Those that are in no incident.
 LOOSE = and_(text("(kind = 'data' OR lot_number IS NULL)"))
@@ -78,15 +77,6 @@ def on_lots(transaction: Transaction, span: Span) -> list[StoredAlert]:
     """Oldest first, those that have cleared too."""
     own = (alerts.c.process_id == span.process_id, alerts.c.lot_number.between(span.first, span.last))
     return all_as(StoredAlert, transaction, WITH_PROCESS.where(*own).order_by(alerts.c.id + 0))
-
-
-def drift_onset(transaction: Transaction, process_id: int, number: int) -> tuple[str, str] | None:
-    """The name of the lot at which the latest drift up to this lot alerted, and what was said of it."""
-    query = select(lots.c.name, alerts.c.summary).select_from(alerts.join(lots))
-    query = query.where(alerts.c.process_id == process_id, _DRIFT, alerts.c.lot_number <= number)
-    query = query.where(alerts.c.cleared_at.is_(None)).order_by(alerts.c.lot_number.desc())
-    row = transaction.execute(query.limit(1)).first()
-    return (row.name, row.summary) if row else None
 
 
 def processes_to_notify(transaction: Transaction) -> list[Process]:

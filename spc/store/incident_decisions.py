@@ -73,7 +73,14 @@ def reopen(transaction: Transaction, incident: Incident, deed: Deed) -> None:
 
 def shelve(transaction: Transaction, incident: Incident, until: datetime, deed: Deed) -> None:
     tally = incidents.course_of(transaction, incident.id).whole
-    suspects = sorted({*tally.variables, *tally.outside, *tally.named.keys() - tally.strangers(tally.named)})
+    suspects = sorted(
+        {
+            *tally.variables,
+            *tally.outside,
+            *filter(None, [tally.drifting]),
+            *tally.named.keys() - tally.strangers(tally.named),
+        }
+    )
     event = Shelved(
         incident.first_number, incident.late, until, suspects, tally.sides, tally.furthest, tally.worsenings
     )

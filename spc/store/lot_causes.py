@@ -12,7 +12,16 @@ from spc.store.detail_parts import WithParts
 from spc.store.lot_ranges import FLAGGED, Span, within
 from spc.store.schema import lot_history, lots
 
-_BRIEF = ("homogeneity", "drift", "specification", "stuck_gauges", "dead_sensors", "changes", "patterns")
+_BRIEF = (
+    "homogeneity",
+    "drift",
+    "specification",
+    "stuck_gauges",
+    "dead_sensors",
+    "changes",
+    "patterns",
+    "drift_lead",
+)
 
 
 class Cause(NamedTuple):

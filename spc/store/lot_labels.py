@@ -18,6 +18,7 @@ class Labelled(NamedTuple):
     flags: int
     void: bool
     set_up: bool
+    late: bool
     item_labels: Mapping[str, Sequence[str]] | None
 
     def values_of(self, label: str) -> list[str]:

@@ -23,6 +23,7 @@ from spc.domain.incidents import Ending
 from spc.domain.judged import with_none
 from spc.domain.process import Rest
 from spc.domain.share_of_limit import shares_of_limit
+from spc.domain.tally import CALM
 from spc.store.alerts import LOOSE
 from spc.store.database import Transaction
 from spc.store.lot_columns import AGAINST_LIMITS
@@ -53,7 +54,7 @@ class ProcessGlance(NamedTuple):
     open_incidents: int
     acknowledged_incidents: int
     held: int
-    # The id of its latest incident if that goes on, or was ended by a baseline that has judged no lot yet.
+    # The id of its latest incident if that goes on, or was cut short and has had few lots after it.
     present_incident: int | None
     # The end of its latest planned stop that has begun.
     stopped_until: datetime | None
@@ -88,10 +89,16 @@ def _query() -> Select[Any]:
     telling, is_open, stops = alerts.alias(), incidents.c.state == "open", planned_stops.c
     latest, newest_stored = lots.alias(), lots.alias()
     telling_lots = _own(latest, latest.c.number, speaks(latest))
+    # One that people ended is not known to be over until enough lots have come. For a lone lot, one does.
+    later = lots.alias()
+    since = _own(later, later.c.number, speaks(later), later.c.number > incidents.c.last_number)
+    since = since.correlate(incidents).order_by(later.c.number).limit(1)
     cut_short = and_(
-        incidents.c.ended_by == Ending.NEW_BASELINE.value,
-        lots.c.baseline_version != processes.c.active_version,
-        incidents.c.watched_to >= lots.c.number,
+        incidents.c.ended_by.in_([Ending.CLOSED.value, Ending.NEW_BASELINE.value]),
+        case(
+            (incidents.c.lot_count == 1, since.scalar_subquery()),
+            else_=since.offset(CALM - 1).scalar_subquery(),
+        ).is_(None),
     )
     present = case((or_(incidents.c.ended_by.is_(None), cut_short), incidents.c.id))
     last_lot = and_(
@@ -111,7 +118,7 @@ def _query() -> Select[Any]:
         _capped_count(incidents, incidents.c.state == "acknowledged"),
         _capped_count(held_lots, held_lots.c.decision.is_(None)),
         _last(
-            _own(incidents, present, incidents.c.late == false(), incidents.c.lot_count > 0).correlate(lots),
+            _own(incidents, present, incidents.c.late == false(), incidents.c.lot_count > 0),
             incidents.c.last_number,
         ),
         _last(_own(planned_stops, stops.ends_at, *begun), stops.ends_at),

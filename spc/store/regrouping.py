@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import bindparam, exists, select, update
 
+from spc.domain.batch import NO_TIME
 from spc.domain.decisions import Decisions
 from spc.domain.events import DECISIONS
 from spc.domain.grouping import Course, courses
@@ -63,7 +64,14 @@ class _Regrouping:
             current = Course.from_document(row.course) if going_on else None
             decisions = self._decisions(row.first_number if going_on else new.first)
             self._store(
-                list(courses(signs(self.transaction, new), current, decisions, self.late)),
+                list(
+                    courses(
+                        signs(self.transaction, new, current.whole.remeasured if current else NO_TIME),
+                        current,
+                        decisions,
+                        self.late,
+                    )
+                ),
                 going_on,
                 decisions,
             )
@@ -166,7 +174,9 @@ class _Regrouping:
             retold = {"told_at": None} if old.told_over else {}
             return as_told | retold | (OPEN_AGAIN if unanswered else {"state": "acknowledged"})
         has_news = self.news is None or any(now.first_number <= at <= now.last_number for at in self.news)
-        if now.worsenings > old.worsenings and (has_news or took_in_open):
+        # No tile shows late lots, so each file of bad ones needs an answer.
+        grown = self.late and now.lot_count > old.lot_count and has_news
+        if grown or (now.worsenings > old.worsenings and (has_news or took_in_open)):
             return OPEN_AGAIN
         return as_told | (OPEN_AGAIN if old.shelved_until or (took_in_open and old.state != "open") else {})
 

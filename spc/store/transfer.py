@@ -7,17 +7,23 @@ from pathlib import Path
 
 from sqlalchemy import URL, exc, func, literal, select, text
 
+from spc.domain.events import Event, LimitsInForce, Renamed, SpecificationChanged
 from spc.errors import InputError
 from spc.store.database import BUSY_SECONDS, Database, StoreError, Transaction
 from spc.store.migrate import migrate
 from spc.store.rows import all_rows, insert_columns
-from spc.store.schema import metadata, processes, tail_tables, workers
+from spc.store.schema import events, metadata, processes, tail_tables, workers
 from spc.store.schema.settings_tables import settings_stamp, stored_secrets
 
 # Parents before children. Heartbeats belong to the database that the workers run on, so they stay.
 # So do secrets, which no backup may hold.
 _TABLES = [table for table in metadata.sorted_tables if table not in (workers, stored_secrets)]
 _ROWS_AT_ONCE = 1000
+_FORMER_TABLES: dict[str, type[Event]] = {
+    "specification_changes": SpecificationChanged,
+    "specification_periods": LimitsInForce,
+    "variable_renames": Renamed,
+}
 
 # Told the rows done and the rows in all.
 OnProgress = Callable[[int, int], None]
@@ -31,6 +37,13 @@ def sqlite_file(path: Path) -> Iterator[Database]:
 
 def row_counts(transaction: Transaction) -> dict[str, int]:
     return {table.name: transaction.scalar(select(func.count()).select_from(table)) or 0 for table in _TABLES}
+
+
+def reported_counts(transaction: Transaction) -> dict[str, int]:
+    """The rows of each table. Programs may also read those of three tables that are now kinds of event."""
+    count = select(func.count()).select_from(events)
+    former = {name: count.where(events.c.kind == kind.kind) for name, kind in _FORMER_TABLES.items()}
+    return row_counts(transaction) | {name: transaction.scalar(query) or 0 for name, query in former.items()}
 
 
 def holds_data(transaction: Transaction) -> bool:

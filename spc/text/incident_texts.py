@@ -60,7 +60,7 @@ def _evidence(incident: Incident) -> str:
     """What the lots since its last have shown."""
     if blind := incident.blind_lots:
         lots = f"the last {counted(blind, 'lot')}" if blind > 1 else "the last lot"
-        return f"Can't tell yet: {lots} could not show it"
+        return f"Can't tell yet whether it is over: {lots} could not show it"
     return f"No sign of it in {incident.calm_lots} of the {incident.calm_needed} lots needed"
 
 
@@ -84,8 +84,8 @@ def explanation(incident: Incident) -> str:
         return f"Its alerts stopped after that change. {_UNSHOWN} within the limits that found it."
     if incident.blind_lots:
         return (
-            "Void lots, set-up lots, lots measured before the fault and lots with no sound reading of its "
-            "suspect are no evidence that the process is back."
+            "Void lots, set-up lots, lots measured before the fault and lots that lack its cavity or a sound "
+            "reading of its suspect are no evidence that the process is back."
         )
     if incident.state != "closed" and incident.ended_by == Ending.CLOSED:
         return "It is open again, and takes no later lots."
@@ -99,8 +99,11 @@ def now(incident: Incident, last_lot: str | None) -> str:
     return f"{fact} {_evidence(incident)}." if incident.calm_lots or incident.blind_lots else fact
 
 
-def left_unresolved(incident: Incident) -> str:
-    return f"Incident {incident.id} ({title(incident)}) was going on when it was activated."
+def cut_short(incident: Incident) -> str:
+    how = "was closed" if incident.ended_by == Ending.CLOSED else "was ended by a new baseline"
+    return (
+        f"Incident {incident.id} ({title(incident)}) {how}. Too few lots have come since to show how it runs."
+    )
 
 
 def occasion_text(news: News, notice: Notice) -> str:

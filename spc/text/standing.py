@@ -9,8 +9,6 @@ from spc.text.pattern_texts import patterns_text
 
 NO_LOT_COUNTS = "Its lots so far are void, set-up lots or late, so none shows how it runs."
 LATE_LOTS_ONLY = "The lots that have come since were measured long before. Check the gauge's clock."
-# The name of the lot at which a drift alerted, and what was said of it.
-Onset = tuple[str, str]
 
 
 def unjudged_by(version: int | None) -> str:
@@ -24,20 +22,17 @@ def last_lot_text(standing: Standing) -> str:
 
 
 def standing_text(standing: Standing) -> str:
-    """For a mail or a report. What is wrong is told there by its incidents."""
-    return f"{standing.label}. {last_lot_text(standing)}".strip()
+    """For a mail or a report."""
+    why = "" if standing.tone == "calm" else standing.message
+    return " ".join(filter(None, [f"{standing.label}.", why, last_lot_text(standing)]))
 
 
-def _drift_message(details: Details, onset: Onset | None) -> str:
-    """Only the lot that raised the alert describes the drift, and its words are about that moment."""
-    if details.drift_onset:
-        return details.drift_onset.summary
-    if onset:
-        return "At lot {}: {}".format(*onset)
-    return "The lot means have been off centre for a run of lots."
+def _drift_message(details: Details) -> str:
+    told = details.drift_onset or details.drift_lead
+    return told.summary if told else "The lot means have been off centre for a run of lots."
 
 
-def worst_finding(findings: Findings, details: Details, onset: Onset | None) -> tuple[str, str] | None:
+def worst_finding(findings: Findings, details: Details) -> tuple[str, str] | None:
     """The state that a lot's findings put the process in, and why."""
     cause = details.diagnosis.summary if details.diagnosis else ""
     if Flag.SPECIFICATION in findings:
@@ -45,7 +40,7 @@ def worst_finding(findings: Findings, details: Details, onset: Onset | None) -> 
     if findings.intersection(T2_CHARTS):
         return "breach", cause
     if Flag.DRIFT in findings:
-        return "drift", _drift_message(details, onset)
+        return "drift", _drift_message(details)
     if Flag.HOMOGENEITY in findings:
         return "homogeneity", details.window_note.summary if details.window_note else ""
     if Flag.STUCK_GAUGE in findings:

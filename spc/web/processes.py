@@ -59,7 +59,7 @@ def charts(visit: Viewer, name: str, view: Viewed) -> Response:
         "process.html",
         process=process,
         view=view,
-        incidents=incident_life.find_incidents(site, name, unclosed, most=_ALERTS_SHOWN),
+        incidents=incident_life.going_on_first(site, name, unclosed, _ALERTS_SHOWN),
         alerts=alert_life.one_of_each_fault(site, name, _ALERTS_SHOWN),
         stops=stops.coming_stops(site, name),
         set_up_lots=stops.coming_set_up(site, name),

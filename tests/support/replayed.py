@@ -46,6 +46,9 @@ def assert_equals_replay(plant, process="tubes", *, words=True):
 
     stored = {row["id"]: row for row in plant.alerts() if row["process_id"] == owner and row["lot_number"]}
     standing = [row for row in stored.values() if not row["cleared_at"] and row["code"] in FINDINGS_OF_ALERT]
+    if not words:
+        # It also left a lot that gained items with two alerts for its breach.
+        standing = {(row["lot_number"], row["code"]): row for row in standing}.values()
     assert_same(sorted(map(told, standing)), sorted(told(vars(alert)) for alert in right.alerts), "alert")
 
     def summary(fields, alerts):

@@ -1,6 +1,8 @@
 """A pattern from the lot that shows it to the alert, the incident, the wall and the charts."""
 
-from spc.domain.grouping import Sign, courses
+from spc.domain.decisions import Decisions
+from spc.domain.grouping import courses
+from spc.domain.signs import Sign
 from spc.service.ingest import corrections
 from spc.service.views import overview
 from spc.service.views.ranges import LotRange, choose
@@ -60,9 +62,14 @@ def test_rules_that_raise_no_alert_are_still_found(plant):
 
 def test_patterns_that_keep_an_incident_open_hide_no_later_breach():
     kinds = dict.fromkeys(range(1, 60, 3), "run_rule") | {2: "breach", 59: "breach"}
-    signs = [Sign(number, {kind: number}, [], ["wall"]) for number, kind in sorted(kinds.items())]
-    *_, last = courses(signs, None, ())
-    assert last.whole.worse_at == 59
+    signs = [
+        Sign(number, 1, 0, alerts={kinds[number]: number}, suspects=["wall"])
+        if number in kinds
+        else Sign(number, 1)
+        for number in range(1, 60)
+    ]
+    *_, last = courses(signs, None, Decisions([], late=False), late=False)
+    assert (last.whole.first, last.whole.worse_number) == (1, 59)
 
 
 @sqlite_only

@@ -62,7 +62,7 @@ def _save(database: Database, path: Path, on_progress: OnProgress | None = None)
         if damage := transfer.damage(unfinished):
             raise SpcError(f"The database {database} is damaged ({damage}). Restore its last backup.")
         with transfer.sqlite_file(unfinished) as copy, copy.read() as transaction:
-            rows = transfer.row_counts(transaction)
+            rows = transfer.reported_counts(transaction)
         with unfinished.open("r+b") as file:
             os.fsync(file.fileno())
         unfinished.rename(path)
@@ -151,7 +151,7 @@ def restore(
             transfer.replace_contents(source, target, on_progress)
             before = safety_copy and {"safety_copy": str(safety_copy)}
             record_change(site, target, actor, "backup restored", path.name, before=before)
-            return Transfer(str(path), str(site.database), transfer.row_counts(source), safety_copy)
+            return Transfer(str(path), str(site.database), transfer.reported_counts(source), safety_copy)
 
 
 def copy_site(settings: Settings, url: str, on_progress: OnProgress | None = None) -> Transfer:
@@ -172,4 +172,4 @@ def copy_site(settings: Settings, url: str, on_progress: OnProgress | None = Non
                 raise InputError(f"{destination} already holds a site. Name an empty database.")
             transfer.replace_contents(source, target, on_progress)
             transfer.copy_secrets(source, target)
-            return Transfer(str(site.database), str(destination), transfer.row_counts(source))
+            return Transfer(str(site.database), str(destination), transfer.reported_counts(source))

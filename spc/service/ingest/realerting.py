@@ -12,13 +12,21 @@ from spc.store.database import Transaction
 from spc.store.lot_ranges import Span
 
 
-def _words(alert: Alert) -> dict[str, object]:
-    return {
-        "title": alert.title,
-        "summary": alert.summary,
-        "figures": list(alert.figures),
-        "late": alert.late,
-    }
+def _evidence(alert: Alert) -> tuple[object, ...]:
+    """Its summary only puts these into words, and an earlier release may have used others."""
+    return alert.title, list(alert.figures), alert.late
+
+
+def _continued(alert: Alert, newest_first: Sequence[StoredAlert], repeated: bool) -> StoredAlert | None:
+    """The stored alert that goes on as this one. One that a mistake had cleared comes back as it was."""
+    standing = [one for one in newest_first if not one.cleared_at]
+    same = [one for one in (*standing, *newest_first) if _evidence(one) == _evidence(alert)]
+    return next(iter(same or ([] if repeated else standing)), None)
+
+
+def _is_back(old: StoredAlert, alert: Alert) -> bool:
+    """Whether people last heard that it had gone, or that it was in the past."""
+    return bool(old.cleared_at) or old.late != alert.late
 
 
 @dataclass
@@ -40,28 +48,22 @@ class Realerting:
         kept, new = set(), []
         for alert in due:
             key = alert.lot_number, alert.code
-            if (old := self._continued(alert, stored[key][::-1], key in repeated)) is None:
+            old = _continued(alert, stored[key][::-1], key in repeated)
+            if old is None:
                 new.append(alert)
             else:
                 kept.add(old.id)
-            if alert.lot_number and (old is None or (old.cleared_at and old.state == "open")):
+                self._renew(old, alert)
+            if alert.lot_number and (old is None or (_is_back(old, alert) and old.state == "open")):
                 self.news.add(alert.lot_number)
         gone = [one.id for same in stored.values() for one in same if not (one.cleared_at or one.id in kept)]
         alerts.mark(self.transaction, gone, cleared_at=self.now)
         alerts.add(self.transaction, span.process_id, self.now, new)
         self.raised += new
 
-    def _continued(
-        self, alert: Alert, newest_first: Sequence[StoredAlert], repeated: bool
-    ) -> StoredAlert | None:
-        """The stored alert that goes on as this one. One that a mistake had cleared comes back as it was."""
-        standing = next((one for one in newest_first if not one.cleared_at), None)
-        if standing and _words(standing) == _words(alert):
-            return standing
-        if same := next((one for one in newest_first if _words(one) == _words(alert)), None):
-            alerts.mark(self.transaction, [same.id], **alerts.RESTORED)
-            return same
-        if standing and not repeated:
-            alerts.mark(self.transaction, [standing.id], **_words(alert))
-            return standing
-        return None
+    def _renew(self, old: StoredAlert, alert: Alert) -> None:
+        if old.cleared_at or (old.summary, _evidence(old)) != (alert.summary, _evidence(alert)):
+            words = {name: getattr(alert, name) for name in ("title", "summary", "figures", "late")}
+            alerts.mark(
+                self.transaction, [old.id], **words, **(alerts.RESTORED if _is_back(old, alert) else {})
+            )

@@ -1,10 +1,9 @@
 """The rules of each lot's day: writing them into the record as lots arrive, and reading them back."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
 from dataclasses import replace
 
-from spc.domain.events import E, Entry, Limits, RulesInForce, SetUpAnnounced
+from spc.domain.events import Entry, Limits, RulesInForce, SetUpAnnounced, holding
 from spc.domain.judging import Rules
 from spc.domain.process import Process
 from spc.service.baselines.versions import Version, rules_for
@@ -33,11 +32,6 @@ def note_rules(
         events.add(transaction, process.id, [Entry(number, now, site.now(), actor, reason)])
 
 
-def _holding(entries: Sequence[Entry[E]], number: int) -> Entry[E] | None:
-    at = bisect_right(entries, number, key=lambda entry: entry.number)
-    return entries[at - 1] if at else None
-
-
 class Rulebook:
     """What was in force for each of some stored lots when it arrived."""
 
@@ -47,7 +41,7 @@ class Rulebook:
         self._announcements = events.in_force(transaction, process.id, SetUpAnnounced, first, last)
 
     def recorded(self, number: int) -> RulesInForce:
-        entry = _holding(self._rules, number)
+        entry = holding(self._rules, number)
         assert entry, "rules are recorded before the first lot that they judge"
         return entry.event
 
@@ -70,5 +64,5 @@ class Rulebook:
 
     def is_announced(self, number: int) -> bool:
         """As a set-up lot."""
-        entry = _holding(self._announcements, number)
+        entry = holding(self._announcements, number)
         return entry is not None and number < entry.number + entry.event.lots

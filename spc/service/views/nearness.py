@@ -14,7 +14,7 @@ from spc.domain.findings import BREACH, T2_CHARTS, Flag, findings_in
 from spc.domain.judged import JudgedLots
 from spc.domain.share_of_limit import figures_of, shares_of_limit
 from spc.service.views.ranges import Chosen, Drawn
-from spc.store import alerts, lot_causes, lot_ranges
+from spc.store import lot_causes, lot_ranges
 from spc.store.lot_causes import Cause
 from spc.text.labels import badges
 from spc.text.numbers import share_text
@@ -38,13 +38,9 @@ def _reach(lots: JudgedLots, at: int, share: float, chart: int) -> str:
 def _causes(chosen: Chosen, span: lot_ranges.Span, most: int) -> list[tuple[Cause, str]]:
     """Newest first."""
     numbers = lot_causes.flagged(chosen.transaction, span, most)
-    lots, found = lot_causes.causes(chosen.transaction, span.process_id, numbers)[::-1], []
-    onset = alerts.drift_onset(chosen.transaction, span.process_id, lots[0].number) if lots else None
-    for lot in lots:
-        onset = (lot.name, lot.details.drift_onset.summary) if lot.details.drift_onset else onset
-        worst = worst_finding(findings_in(lot.flags), lot.details, onset)
-        found.append((lot, worst[1] if worst else ""))
-    return found[::-1]
+    lots = lot_causes.causes(chosen.transaction, span.process_id, numbers)
+    found = [worst_finding(findings_in(lot.flags), lot.details) for lot in lots]
+    return [(lot, worst[1] if worst else "") for lot, worst in zip(lots, found, strict=True)]
 
 
 def nearness_panel(lots: JudgedLots, causes: Mapping[int, str]) -> Panel:
@@ -88,7 +84,7 @@ def nearness_figure(chosen: Chosen, by_time: bool) -> Spec:
 
 
 class Words(NamedTuple):
-    # How near the range's last lot came.
+    # How near the range's last lot came, late ones aside.
     last: str
     # The latest findings, newest first.
     causes: list[tuple[Cause, str]]
@@ -97,7 +93,8 @@ class Words(NamedTuple):
 def in_words(chosen: Chosen) -> Words:
     if not chosen.count:
         return Words("", [])
-    span = lot_ranges.Span(chosen.process.id, chosen.span.last, chosen.span.last)
+    number = lot_ranges.last_on_time(chosen.transaction, chosen.span) or chosen.span.last
+    span = lot_ranges.Span(chosen.process.id, number, number)
     (mark,) = lot_ranges.excerpts(chosen.transaction, lot_ranges.Mark, span)
     lot = lot_ranges.for_charts(chosen.transaction, span)
     (share,), (nearest,) = shares_of_limit(figures_of(lot))

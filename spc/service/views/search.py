@@ -42,6 +42,7 @@ class Hit:
             "findings": sorted(str(flag.name).lower() for flag in findings_in(self.lot.flags)),
             "void": self.lot.void,
             "set_up": self.lot.set_up,
+            "late": self.lot.late,
             "whole": self.whole,
             "labels": [match._asdict() for match in self.matches],
         }

@@ -20,6 +20,8 @@ from spc.stats.study.phase_one import OldSampleScores
 # What is left of a lot without its stray item counts as normal above this p-value.
 _REST_IS_NORMAL = 0.05
 _WILD = 1000
+# In the place of a side, for a variable whose spread has grown.
+WIDER = 2
 _FIELDS = ("alone", "alone_p_value", "given_others", "given_others_p_value")
 _KEYS = ("variable", *(f"{part}_{field}" for part in ("mean", "spread", "item") for field in _FIELDS))
 
@@ -67,8 +69,8 @@ def diagnose_view(
 
     "variables" holds the suspects, the likeliest first. "contributions" has a row for every variable in that
     order: "variable", and for each of mean_, spread_ and item_ (the lot's farthest item) the keys alone,
-    alone_p_value, given_others and given_others_p_value, None where they don't apply. "departure" has how
-    many standard errors the lead suspect lies from normal, and -1 or 1 if its mean has shifted, else 0.
+    alone_p_value, given_others and given_others_p_value, None where they don't apply. "departure" has the
+    fields of `spc.domain.findings.Departure`.
     `item_name` names an item by its place among those judged. Without it, items are numbered in their lot.
     """
     law, lots, starts = view.law, view.lots, np.cumsum(scores.sizes) - scores.sizes
@@ -245,11 +247,12 @@ class _Batch:
             summary = joined(verdict, f"furthest from usual: {opening[cause]}{account.brief}", rival)
         kind = "relation" if account.finding.relation and cause != "item" else cause.replace("mean", "shift")
         ranked = dict.fromkeys([*columns, *self._suspects[cause].order[row].tolist()])
+        group = "" if self.owners is None or cause == "mean" else self.owners[row, self.stray[row]]
         names, table = self.model.variables, self._table[row]
         return {
             "summary": summary,
             "variables": [names[column] for column in dict.fromkeys(columns)],
             "kind": kind,
             "contributions": [dict(zip(_KEYS, (names[j], *table[j]), strict=True)) for j in ranked],
-            "departure": (account.distance, account.side * (kind == "shift")),
+            "departure": (account.distance, {"shift": account.side, "spread": WIDER}.get(kind, 0), group),
         }

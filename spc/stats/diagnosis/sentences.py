@@ -63,9 +63,12 @@ def offset_account(
     surprise, residual, lead = parts.difference[row].tolist(), parts.residual[row].tolist(), found.lead
     difference = (parts.difference[row] + followed.levels).tolist() if followed else surprise
 
-    def offset(column: int) -> str:
+    def has_leapt(column: int) -> bool:
         """A variable that leapt back towards normal is off only by that leap."""
-        if 2 * abs(difference[column]) >= abs(surprise[column]):
+        return 2 * abs(difference[column]) < abs(surprise[column])
+
+    def offset(column: int) -> str:
+        if not has_leapt(column):
             return scales[column].offset(difference[column])
         direction = "higher" if surprise[column] > 0 else "lower"
         return f"{scales[column].amount(surprise[column])} {direction} than the lots before it foretold"
@@ -89,7 +92,10 @@ def offset_account(
         ending = "; each is normal alone" if all_normal else "; alone it is normal"
     else:
         deviation = float(parts.yardstick.deviation[lead])
-        level, expected = scales[lead].levels(float(usual[lead]), difference[lead], deviation)
+        shown = surprise[lead] if has_leapt(lead) else difference[lead]
+        against = float(usual[lead]) + (difference[lead] - shown)
+        level, expected = scales[lead].levels(against, shown, deviation)
+        reference = "foretold" if has_leapt(lead) else reference
         ending = f" ({level}; {reference} {expected})"
     more = _others(found, clause, "also off", short)
     if found.hidden is not None:

@@ -209,6 +209,14 @@ class Assessment:
         """The variables of which a lot has no reading at all."""
         return self._named(self.lots.counts == 0) if self.lots.has_gaps else {}
 
+    def some_groups(self) -> dict[int, list[str]]:
+        """For each lot that lacks some of the baseline's groups: those that it has."""
+        groups, owners = self.model.preparation.groups, self._prepared.owners
+        if groups is None or owners is None:
+            return {}
+        each = (sorted(set(own.tolist())) for own in np.split(owners, self.lots.starts[1:]))
+        return {index: own for index, own in enumerate(each) if len(own) < len(groups.names)}
+
     def changes(self) -> dict[int, list[tuple[str, float, float]]]:
         """For each lot that breaks formulas: each column's name, its worst reading and the right one."""
         if (formulas := self.model.preparation.formulas) is None:

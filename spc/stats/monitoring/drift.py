@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from spc.stats.distributions.generalized import GeneralizedT2, generalized_t2
 from spc.stats.lots import Bools, Floats, Ints
 from spc.stats.models.normal import NormalLaw
 from spc.stats.monitoring.scoring import WARNING_ALPHA
-from spc.stats.phrasing import scales_of
+from spc.stats.phrasing import Scale, scales_of
 from spc.stats.smoothing import decayed_sums
 
 HISTORY = 200
@@ -31,6 +32,23 @@ class Onset:
     summary: str
 
 
+class Lead(NamedTuple):
+    """The variable that a drift chart points at most, at one lot of an excursion."""
+
+    variable: str
+    summary: str
+
+    @classmethod
+    def of(cls, scale: Scale, usual: float, shift: float) -> "Lead":
+        """`shift` is how far the variable has lately lain from `usual`."""
+        found, expected = scale.levels(usual, shift)
+        return cls(
+            scale.name,
+            f"The drift is mostly in {scale.name}, whose recent level is {scale.offset(shift)} "
+            f"({found}; usually {expected}).",
+        )
+
+
 @dataclass(frozen=True)
 class Drift:
     """One entry per lot. An excursion lasts from a breach until the value is back under the warning line."""
@@ -44,6 +62,8 @@ class Drift:
     alert: Bools
     onsets: dict[int, Onset]
     method: str
+    # For each lot of an excursion. Its cause may have changed since the onset.
+    leads: dict[int, Lead]
 
 
 def drift(
@@ -64,7 +84,8 @@ def drift(
     that the last of them left. `shifts` is how far from the centre each charted lot was expected, and
     `present` which variables it has readings of.
     """
-    value = drift_values(model, means, sizes, doubt)[first:]
+    average = _average(model, means, sizes)
+    value = _values(model, average, sizes, doubt)[first:]
     limit, warning = drift_lines(model)
     excursion, alert = excursions(value, limit, warning, in_excursion)
     alerts = np.flatnonzero(alert)
@@ -92,7 +113,30 @@ def drift(
         alert,
         dict(sorted(onsets.items())),
         _law(model).method,
+        _leads(model, average, first, excursion, shifts, units) if excursion.any() else {},
     )
+
+
+def _leads(
+    model: NormalLaw,
+    average: Floats,
+    first: int,
+    excursion: Bools,
+    shifts: Floats | None,
+    units: Mapping[str, str] | None,
+) -> dict[int, Lead]:
+    law, lots = model.mean_law(np.array([1])), np.flatnonzero(excursion)
+    recent = average[first + lots] / decayed_sums(np.ones(len(average)), 1 - SMOOTHING)[first + lots, None]
+    parts = offsets(recent, np.ones(len(lots)), Yardstick.of(law.covariance, law.df, law.whiten))
+    usual = model.centre + (np.zeros((len(lots), 1)) if shifts is None else shifts[lots])
+    scales, columns = (
+        scales_of(model.variables, model.log, units),
+        np.maximum(parts.alone, parts.given).argmax(1),
+    )
+    return {
+        lot: Lead.of(scales[column], float(usual[row, column]), float(recent[row, column]))
+        for row, (lot, column) in enumerate(zip(lots.tolist(), columns.tolist(), strict=True))
+    }
 
 
 def _law(model: NormalLaw) -> GeneralizedT2:
@@ -110,14 +154,23 @@ def drift_values(model: NormalLaw, means: Floats, sizes: Ints, doubt: Floats | N
 
     `doubt` is how many times the centre's error in variance each lot's own expected mean has.
     """
-    law, decay = model.mean_law(sizes), 1 - SMOOTHING
+    return _values(model, _average(model, means, sizes), sizes, doubt)
+
+
+def _average(model: NormalLaw, means: Floats, sizes: Ints) -> Floats:
+    """Z: the decayed sum of the lots' differences from the centre."""
+    law = model.mean_law(sizes)
     tamed = differences = means - model.centre
     # A wild lot counts in full for itself. Later lots see it as just at the limit, so it does not blind them.
     t2 = law.whiten.distances(differences.T) / (law.own + law.shared)
     if (wild := t2 > _law(model).isf(min(_WILD_CHANCE, model.alpha))).any():
         tamed = differences.copy()
         tamed[wild] *= np.sqrt(drift_lines(model)[0] / t2[wild])[:, None]
-    average = decayed_sums(tamed, decay) + (differences - tamed)
+    return decayed_sums(tamed, 1 - SMOOTHING) + (differences - tamed)
+
+
+def _values(model: NormalLaw, average: Floats, sizes: Ints, doubt: Floats | None) -> Floats:
+    law, decay = model.mean_law(sizes), 1 - SMOOTHING
     weights = decayed_sums(np.ones(len(sizes)) if doubt is None else np.sqrt(doubt), decay)
     return law.whiten.distances(average.T) / (decayed_sums(law.own, decay**2) + weights**2 * law.shared)
 

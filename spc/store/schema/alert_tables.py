@@ -60,7 +60,6 @@ alerts = Table(
         "ix_alerts_loose", "process_id", "state", "id", where="kind = 'data' OR lot_number IS NULL"
     ),
     Index(None, "process_id", "lot_number"),
-    partial_index("ix_alerts_drift", "process_id", "lot_number", where="kind = 'drift'"),
     partial_index("ix_alerts_unnotified", "process_id", "id", where="notified_at IS NULL"),
     partial_index(
         "ix_alerts_unescalated", "process_id", "id", where="escalated_at IS NULL AND state = 'open'"

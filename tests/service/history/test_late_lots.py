@@ -2,6 +2,7 @@
 
 import pytest
 
+from spc.service.incidents.incident_life import acknowledge, going_on_first
 from spc.service.ingest import corrections
 from spc.service.ingest.set_up import announce_set_up
 from spc.service.ingest.source_state import check_silence
@@ -44,6 +45,7 @@ def test_their_rejects_alert_in_an_incident_of_their_own_and_the_fault_goes_on_a
     live, past = incidents(tubes)
     assert [lot["lot"] for lot in affected_lots(tubes.site, live.id)] == ["L31", "L32", "L33", "L34", "L35"]
     assert (live.kind, live.ongoing, standing(tubes).state) == ("breach", True, "breach")
+    assert going_on_first(tubes.site, "tubes", ["open"], 1) == [live]
     assert (past.first_lot, past.lot_count, past.ended_by) == ("L12", 1, "late lots")
 
 
@@ -86,7 +88,9 @@ def test_voiding_a_lot_with_a_wrong_date_puts_the_lots_after_it_back_in_their_tu
     for story, first, hours in ((".", 1, 0), (".", 2, 900), ("bb", 3, 2)):
         tubes.ingest(timed(lots_of(story, first), hours=hours))
     assert late(tubes) == ["L3", "L4"] and standing(tubes).tone == "calm"
+    tubes.mailed()
     corrections.void_lots(tubes.site, "tubes", "L2", "qa", "Wrong date")
+    assert tubes.mailed()[0].startswith("[tubes] Lot L3")
     assert late(tubes) == [] and standing(tubes).state == "breach"
 
 
@@ -113,3 +117,13 @@ def test_the_plant_says_how_late_is_late(tubes, late_after, expected):
     tubes.ingest(timed(lots_of("."), hours=0))
     tubes.ingest(timed(lots_of(".", 2), hours=-2))
     assert late(tubes) == expected
+
+
+@sqlite_only
+def test_each_file_of_bad_late_lots_needs_an_answer(tubes):
+    tubes.ingest(timed(lots_of(".", 31), hours=0))
+    tubes.ingest(timed(lots_of("bb"), hours=FORTNIGHT))
+    tubes.mailed()
+    acknowledge(tubes.site, 1, "qa")
+    tubes.ingest(timed(lots_of("w", 3), hours=FORTNIGHT + 100))
+    assert standing(tubes).to_review and "Lot L3" in tubes.mailed()[0]

@@ -12,7 +12,7 @@ from spc.service.views.ranges import LotRange
 from spc.service.views.report import process_html
 from spc.text import incident_texts
 from tests.support.faults import ONLY_BREACHES, incidents, lots_of, standing, tell, timed
-from tests.support.plant import OLD_SAMPLE, calm, csv_of
+from tests.support.plant import OLD_SAMPLE, calm, csv_of, items
 from tests.web.clients import sqlite_only
 
 WHO = ("qa", "trial")
@@ -45,7 +45,10 @@ def test_set_up_lots_show_nothing(tubes, story):
     announce_set_up(tubes.site, "tubes", 5, *WHO)
     tell(tubes, story)
     assert (endings(tubes), standing(tubes).state, tubes.mailed()) == ([None], "breach", [])
-    assert incident_texts.progress(incidents(tubes)[0]) == "Can't tell yet: the last 5 lots could not show it"
+    assert (
+        incident_texts.progress(incidents(tubes)[0])
+        == "Can't tell yet whether it is over: the last 5 lots could not show it"
+    )
     tell(tubes, ".....")
     assert endings(tubes) == ["recovery"]
 
@@ -170,3 +173,66 @@ def test_a_process_whose_lots_are_all_void_is_not_in_control(tubes):
     tell(tubes, "..")
     corrections.void_lots(tubes.site, "tubes", 1, *WHO, 2)
     assert (standing(tubes).state, standing(tubes).last_lot) == ("unproven", None)
+
+
+@sqlite_only
+@pytest.mark.parametrize("cut_short", ["close", "baseline"])
+def test_one_quiet_lot_after_people_ended_a_fault_is_not_yet_in_control(tubes, cut_short):
+    tell(tubes, "b" * 10)
+    if cut_short == "close":
+        incident_life.close(tubes.site, 1, "Material", "Measured again", "", "qa")
+    else:
+        tubes.baseline()
+    tones = []
+    tell(tubes, ".....", lambda: tones.append(standing(tubes).tone))
+    assert tones == ["idle"] * 4 + ["calm"]
+
+
+@sqlite_only
+def test_a_fault_that_was_measured_earlier_does_not_end_the_present_one(tubes):
+    tubes.rules(specifications={"bore": {"upper": 16}})
+    tubes.ingest(timed(lots_of("XXXXXX"), hours=0, step=0.01))
+    tubes.ingest(timed(lots_of("llllll......", 7), hours=-10, step=0.1))
+    now = standing(tubes)
+    assert (endings(tubes), now.state) == ([None], "out_of_specification") and "bore" in now.message
+
+
+@sqlite_only
+def test_lots_measured_before_an_old_lot_gained_a_reject_are_no_evidence(tubes):
+    tubes.ingest(first := timed(lots_of("." * 45), hours=0))
+    tubes.ingest(first + timed({"L2": [[25, 20, 30]]}, hours=50).partition(b"\n")[2])
+    tubes.ingest(timed(lots_of("..", 46), hours=46))
+    tubes.ingest(timed(lots_of("....", 48), hours=51))
+    assert (endings(tubes), standing(tubes).tone) == ([None], "idle")
+    tubes.ingest(timed(lots_of(".", 52), hours=60))
+    assert endings(tubes) == ["recovery"]
+
+
+@sqlite_only
+@pytest.mark.parametrize("cavities", ["B", "AB"])
+def test_only_its_own_cavity_shows_that_a_fault_is_over(tubes, cavities):
+    def lots(first, count, cavities, shift=0, made=calm):
+        rows = [
+            f"L{at},{cavity},{bore + (8 + shift) * (cavity == 'B')},{wall},{length}"
+            for at in range(first, first + count)
+            for cavity, (bore, wall, length) in zip(
+                (cavities + "AA" * (len(cavities) > 1)) * 4, made(at, 4), strict=False
+            )
+        ]
+        return "\n".join(["lot,cavity,bore,wall,length", *rows]).encode()
+
+    tubes.baseline(lots(1000, 60, "AB", made=items), model="auto", group="cavity")
+    tubes.ingest(lots(1, 3, cavities, shift=9))
+    tubes.ingest(lots(4, 10, "A"))
+    assert (endings(tubes), standing(tubes).state) == ([None], "breach")
+    tubes.ingest(lots(14, 5, cavities))
+    assert endings(tubes) == ["recovery"]
+
+
+@sqlite_only
+def test_a_drift_that_is_switched_off_sets_no_state_and_is_no_recovery(tubes):
+    tubes.rules(alerts_off=["homogeneity"])
+    tell(tubes, "d" * 12)
+    tubes.rules()
+    tell(tubes, "d" * 20)
+    assert (endings(tubes), standing(tubes).tone) == (["new rules"], "calm")

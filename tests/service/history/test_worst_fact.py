@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import signal
 
@@ -107,3 +108,14 @@ def test_tennessee_eastman_fault_1_is_measured_from_normal(plant, public):
                 float(rows[lot["number"]].split(b",")[column]) - 0.25, abs=0.011
             )
     assert quoted
+
+
+def test_the_refinerys_drift_names_a_tag_that_is_still_away(plant, public):
+    frame = pd.read_csv(public("real/refinery.csv"))
+    old, new = (
+        frame[(frame.part == "old") == is_old].drop(columns=["part", "fault"]) for is_old in (True, False)
+    )
+    plant.baseline(old.to_csv(index=False).encode(), model="auto")
+    plant.ingest(new[:200].to_csv(index=False).encode())
+    tag = re.search(r"mostly in (\w+),", standing(plant).message)[1]
+    assert abs(new[tag][197:200].median() - old[tag].mean()) > 10 * old[tag].std()

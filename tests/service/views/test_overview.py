@@ -83,13 +83,13 @@ def test_the_wall_and_the_charts_cost_no_more_with_many_lots_and_alerts(plant):
     assert 100 < many < 1.1 * few
 
 
-def test_a_drift_that_goes_on_names_the_lot_that_its_words_are_about(plant):
+def test_a_drift_that_goes_on_is_told_as_it_is_now(plant):
     plant.configure(alerts_off=["homogeneity"])
     plant.baseline()
     later = {f"later {seed}": calm(seed) + np.array([0.6, 0, 0]) for seed in (3, 4)}
     plant.ingest({"A": calm(1), "jump": calm(2) + np.array([2.2, 0, 0]), **later})
     standing = overview.standing(plant.site, "tubes", True)
-    assert standing.state == "drift" and standing.message.startswith("At lot jump: ")
+    assert standing.state == "drift" and standing.message.startswith("The drift is mostly in bore")
 
 
 def test_an_open_breach_is_told_before_the_drift_that_came_with_it(plant):

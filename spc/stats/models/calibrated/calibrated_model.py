@@ -18,11 +18,11 @@ from spc.stats.models.calibrated import charts
 from spc.stats.models.calibrated.calibration import Calibration
 from spc.stats.models.calibrated.mean_watch import ALONE, RUN, SHIFT, TOGETHER, UNREST
 from spc.stats.models.calibrated.metric import KNEE, Metric, unsoftened
-from spc.stats.models.calibrated.onsets import LOOK_BACK, find_onset
-from spc.stats.models.calibrated.series import Signals
+from spc.stats.models.calibrated.onsets import LOOK_BACK, find_onset, lead_columns
+from spc.stats.models.calibrated.series import Signals, run_medians
 from spc.stats.models.model import POWER, Adjusted, Charted, Outlook, Past
 from spc.stats.models.normal import FixedLots, NormalLaw, RandomLots, take_logs, undo_logs
-from spc.stats.monitoring.drift import Drift, excursions
+from spc.stats.monitoring.drift import Drift, Lead, excursions
 from spc.stats.monitoring.each_variable import VariableLimits, variable_limits
 from spc.stats.monitoring.scoring import ChartScores, LotScores
 from spc.stats.phrasing import scales_of
@@ -187,8 +187,16 @@ class CalibratedModel:
                 scales,
                 runs[index] if runs[index].max() > 1 else None,
             )
+        leads = {}
+        if excursion.any():
+            columns = lead_columns(signals.levels, watch.level_metric, runs).tolist()
+            lately = run_medians(standard)[first:] * fitted.scale
+            usual = fitted.centre + (np.zeros_like(lately) if shifts is None else shifts)
+            for at in np.flatnonzero(excursion).tolist():
+                cell = at, columns[at]
+                leads[at] = Lead.of(scales[columns[at]], float(usual[cell]), float(lately[cell]))
         parts = (chart.value, chart.limit, chart.warning, chart.p_value, chart.breach)
-        return Drift(*parts, excursion, alert, onsets, charts.CALIBRATED)
+        return Drift(*parts, excursion, alert, onsets, charts.CALIBRATED, leads)
 
     def _error_spread(self, sizes: Ints) -> Floats:
         """Of each lot's mean about its forecast, on the model's scale."""

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from spc.stats.gaps import column_means, root_mean_squares, zeroed
-from spc.stats.lots import Floats
+from spc.stats.lots import Floats, Ints
+from spc.stats.models.calibrated.mean_watch import SHIFT_WEIGHT
 from spc.stats.models.calibrated.metric import Metric, softened
 from spc.stats.monitoring.drift import Onset
 from spc.stats.phrasing import Scale, figure, listed
+from spc.stats.smoothing import moving_average
 
 LOOK_BACK = 40
 # Another variable is named when it has this share of the first one's part.
@@ -67,3 +69,11 @@ def find_onset(
     names = [scales[column].name for column in others]
     also = f" Also off: {listed(names)}." if names else ""
     return Onset(span - 1, [scale.name, *names], f"{opening} {finding}.{also}")
+
+
+def lead_columns(levels: Floats, metric: Metric, runs: Floats) -> Ints:
+    """For each of the last lots, which `runs` has a row for: the variable that the chart points at most."""
+    alone = zeroed(softened(levels)) ** 2
+    given = (metric.deviations(softened(levels)) @ metric.precision) ** 2 / np.diag(metric.precision)
+    recent = moving_average(np.maximum(alone, given), SHIFT_WEIGHT)[-len(runs) :]
+    return np.where(runs.max(axis=1) > 1, runs.argmax(axis=1), recent.argmax(axis=1))
