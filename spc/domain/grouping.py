@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from spc.domain.alerts import URGENT_KINDS, WORST_FIRST, Kind
+from spc.domain.batch import NO_TIME
 from spc.domain.decisions import Closure, Decisions
 from spc.domain.incidents import Ending
 from spc.domain.signs import Sign
@@ -42,6 +43,9 @@ class Course:
     inherited: list[str] = field(default_factory=list)
     # How many of the latest lots could not show whether it goes on.
     blind: int = 0
+    # When one of its lots was last measured again, and how many quiet lots since then were measured before.
+    remeasured: int = NO_TIME
+    overtaken: int = 0
     # By kind of alert: the change since its last such alert, which might be all that has stopped them.
     eased: dict[str, Ending] = field(default_factory=dict)
     # Why it takes no more lots.
@@ -69,6 +73,7 @@ class Course:
         if after:
             course.follows, course.earlier = True, sorted({*after.earlier, *after.whole.named})
         course.outgrew_closure = bool(closure and not closure.knew_of(first))
+        course._note_remeasured(signs)
         return course
 
     def to_document(self) -> dict[str, Any]:
@@ -116,11 +121,11 @@ class Course:
                 self.eased["specification"] = Ending.NEW_SPECIFICATION
 
     def _predates(self, sign: Sign) -> bool:
-        """Whether the lot was measured before the incident's latest, though it was stored after it."""
-        return sign.time < (self.whole.times[1] if sign.behind else self.whole.remeasured)
+        """Whether the lot came out of order, and was measured before the incident's latest."""
+        return sign.behind and not self.late and sign.time < self.whole.times[1]
 
-    def _shows_calm(self, sign: Sign) -> bool:
-        """Whether a lot that lacks the fault would have shown it, had it still been there."""
+    def _would_show(self, sign: Sign) -> bool:
+        """Whether the lot would have shown the fault, had it still been there."""
         whole = self.whole
         if (
             sign.aside
@@ -132,15 +137,21 @@ class Course:
 
     def _pass(self, sign: Sign) -> None:
         """Take note of a lot that is not one of its own."""
-        if self._shows_calm(sign):
-            self.step, self.blind = self.step + 1, 0
+        if (would_show := self._would_show(sign)) and sign.time >= self.remeasured:
+            self.step, self.blind, self.overtaken = self.step + 1, 0, 0
         else:
-            self.blind += 1
+            self.blind, self.overtaken = self.blind + 1, self.overtaken + would_show
+
+    def _note_remeasured(self, signs: Iterable[Sign]) -> None:
+        self.remeasured = max([self.remeasured, *(sign.time for sign in signs if sign.remeasured)])
 
     def _add(self, sign: Sign) -> Sign:
-        predates = not self.late and self._predates(sign)
-        self.step, self.blind = self.step + (not predates), 0
+        """A lot that only echoes the fault, and could not have shown it, brings its end no nearer."""
+        predates = self._predates(sign)
+        self.step += not predates if sign.is_urgent else self._would_show(sign)
+        self.blind = 0
         self.eased = {kind: why for kind, why in self.eased.items() if kind not in sign.alerts}
+        self._note_remeasured([sign])
         self.whole.add(sign := sign._replace(step=self.step, predates=predates))
         return sign
 
@@ -212,6 +223,9 @@ class Course:
         """Show it the next lot. Gives the new incident that the lot belongs to, if any."""
         own, closure = decisions.closure_at(self.whole.first), decisions.closure_at(sign.number)
         within = own is not None and closure is own
+        if sign.alerts and sign.late == self.late and sign.time < self.remeasured:
+            # Measuring an old lot again must not draw all the trouble since into its incident.
+            self.step, self.overtaken, self.remeasured = self.step + self.overtaken, 0, NO_TIME
         self.cut = None if within else self._why_cut(sign, own)
         self.seen = sign.number
         if not self.cut:
@@ -228,7 +242,7 @@ class Course:
                 self.version = sign.version
                 self.outgrew_closure |= not own.knew_of(sign)
                 return None
-            if not (own or closure or self.late or self._is_calm) and self._predates(sign):
+            if not (own or closure or self._is_calm) and self._predates(sign):
                 # What was wrong before the fault says nothing of whether the fault is over.
                 self._keep(sign)
                 return None

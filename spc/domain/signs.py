@@ -27,8 +27,8 @@ class Sign(NamedTuple):
     aside: bool = False
     late: bool = False
     behind: bool = False
-    # Whether it has come again, and so may have been measured after the lots that follow it.
-    came_again: bool = False
+    # Whether it has come again with times, and so may have been measured after the lots that follow it.
+    remeasured: bool = False
     # The id of its alert of each kind.
     alerts: Mapping[str, int] = {}
     # The findings that go on in it, whichever lot alerted for them.

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from spc.domain.alerts import URGENT_KINDS, WORST_FIRST
-from spc.domain.batch import NO_TIME
 from spc.domain.signs import Sign
 
 # After so many lots without a finding, the process is back.
@@ -72,8 +71,7 @@ class Tally:
     lots: int = 0
     # The earliest and the latest time of measurement.
     times: list[int] = field(default_factory=list)
-    # The latest time among its lots that came again, and the last group in which an alert showed.
-    remeasured: int = NO_TIME
+    # The last group, such as a cavity, in which it made bad product.
     group: str = ""
     longest_pause: int = 0
     # For each kind of finding: the first lot that has it, how many do, and the step of the last.
@@ -139,8 +137,7 @@ class Tally:
         self._note_worsening(sign)
         self.last, self.step, self.lots = sign.number, sign.step, self.lots + 1
         self.times = [min([*self.times, sign.time]), max([*self.times, sign.time])]
-        self.remeasured = max(self.remeasured, sign.time) if sign.came_again else self.remeasured
-        self.group = (sign.alerts and sign.group) or self.group
+        self.group = sign.group if sign.is_urgent and sign.group else self.group
         self.drifting_for = self.drifting_for + 1 if sign.drifting == self.drifting else 1
         self.drifting = sign.drifting
         if self.drifting and self.drifting_for >= _DRIFT_RUN:

@@ -173,9 +173,10 @@ class _Replayer:
 
     def sign(self, lot: ReplayedLot, alerts: Sequence[Alert]) -> Sign:
         before, time = max(lot.number - 1, 1), microseconds(lot.record.time)
+        came_again = any(how != "undone" for how, _ in lot.record.superseded)
         sign = Sign(
             *(lot.number, lot.record.version, time, lot.void or lot.set_up, lot.late, lot.behind),
-            came_again=any(how != "undone" for how, _ in lot.record.superseded),
+            remeasured=came_again and lot.record.arrived.times is not None,
             eased_kinds=eased_kinds(self.rules_at(before), self.rules_at(lot.number)),
             eased_limits=eased_limits(self.limits_at(before), self.limits_at(lot.number)),
         )

@@ -76,6 +76,7 @@ _CAME_AGAIN = select(lots.c.number, lots.c.time).where(
     lots.c.process_id == _PROCESS,
     lots.c.number.in_(_COPIES.group_by(schema.events.c.number).having(func.count() > 1)),
     lots.c.flags != 0,
+    lots.c.item_times.is_not(None),
 )
 
 

@@ -66,7 +66,7 @@ class _Regrouping:
             self._store(
                 list(
                     courses(
-                        signs(self.transaction, new, current.whole.remeasured if current else NO_TIME),
+                        signs(self.transaction, new, current.remeasured if current else NO_TIME),
                         current,
                         decisions,
                         self.late,

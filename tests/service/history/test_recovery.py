@@ -221,11 +221,12 @@ def test_only_its_own_cavity_shows_that_a_fault_is_over(tubes, cavities):
         ]
         return "\n".join(["lot,cavity,bore,wall,length", *rows]).encode()
 
+    tubes.rules(alerts_off=[])
     tubes.baseline(lots(1000, 60, "AB", made=items), model="auto", group="cavity")
     tubes.ingest(lots(1, 3, cavities, shift=9))
-    tubes.ingest(lots(4, 10, "A"))
+    tubes.ingest(lots(4, 30, "A"))
     assert (endings(tubes), standing(tubes).state) == ([None], "breach")
-    tubes.ingest(lots(14, 5, cavities))
+    tubes.ingest(lots(34, 5, cavities))
     assert endings(tubes) == ["recovery"]
 
 
@@ -236,3 +237,11 @@ def test_a_drift_that_is_switched_off_sets_no_state_and_is_no_recovery(tubes):
     tubes.rules()
     tell(tubes, "d" * 20)
     assert (endings(tubes), standing(tubes).tone) == (["new rules"], "calm")
+
+
+@sqlite_only
+def test_measuring_an_old_bad_lot_again_leaves_the_later_incidents_alone(tubes):
+    tubes.rules(on_conflict="replace")
+    tubes.ingest(timed(lots_of("b" + "." * 35 + "bbb"), hours=0))
+    tubes.ingest(timed(lots_of("X"), hours=100))
+    assert [(one.first_lot, one.lot_count) for one in incidents(tubes)] == [("L1", 1), ("L37", 3)]
