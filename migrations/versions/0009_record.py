@@ -4,6 +4,7 @@ The incidents keep their numbers and what people did. Their other columns are wo
 """
 
 import itertools
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
@@ -153,6 +154,14 @@ def _reshape_incidents() -> None:
             batch.alter_column(name, existing_type=kind, nullable=False)
         for name in ("back_at_number", "urgent_number", "superseded"):
             batch.drop_column(name)
+    going_on = sa.text("ended_by IS NULL")
+    op.create_index(
+        "ix_incidents_going_on",
+        "incidents",
+        ["process_id", "state", "id"],
+        sqlite_where=going_on,
+        postgresql_where=going_on,
+    )
     op.create_index(
         "ix_incidents_process_id_late_last_number", "incidents", ["process_id", "late", "last_number"]
     )
@@ -169,6 +178,10 @@ class _OldProcess:
         self.connection, self.tables, self.process = connection, tables.tables, process
         self.lots, self.now = self.tables["lots"], datetime.now(UTC)
         self.baselines = {row.version: row for row in self.rows("baselines")}
+        self.arrivals = self.rows("lots", columns=("number", "baseline_version", "received_at"))
+        # A lot that came again has a later time of receipt than the lots after it.
+        received = (_utc(lot.received_at) for lot in reversed(self.arrivals))
+        self.all_received_by = list(itertools.accumulate(received, min))[::-1]
 
     def rows(self, name: str, *conditions: Any, columns: tuple[str, ...] = ()) -> list[Any]:
         table = self.tables[name]
@@ -193,21 +206,20 @@ class _OldProcess:
 
     def _place_at(self, time: datetime) -> int:
         """The number of the next lot to come, as near as the times of receipt tell."""
-        own = (self.lots.c.process_id == self.process.id, self.lots.c.received_at <= time)
-        return (self.connection.scalar(sa.select(sa.func.max(self.lots.c.number)).where(*own)) or 0) + 1
+        return bisect_right(self.all_received_by, _utc(time)) + 1
 
     def _activations(self) -> Iterator[Event]:
         audit = self.tables["audit"]
         names = [self.process.name, *(row.name for row in self.rows("former_names"))]
         query = sa.select(audit).where(audit.c.process.in_(names), audit.c.action == "baseline activated")
         entries = self.connection.execute(query.order_by(audit.c.id)).all()
-        lots = self.rows("lots", columns=("number", "baseline_version"))
-        starts = [next(same) for _, same in itertools.groupby(lots, lambda lot: lot.baseline_version)]
+        starts = [
+            next(same)[:3] for _, same in itertools.groupby(self.arrivals, lambda lot: lot.baseline_version)
+        ]
         if (active := self.process.active_version) and not (starts and starts[-1][1] == active):
-            starts.append((self.process.lot_count + 1, active))
-        for number, version in starts:
-            received = self.rows("lots", self.lots.c.number == number, columns=("received_at",))
-            by, made = received[0][0] if received else None, self.baselines[version]
+            starts.append((self.process.lot_count + 1, active, None))
+        for number, version, by in starts:
+            made = self.baselines[version]
             said = [(made.created_at, made.created_by, made.reason)] + [
                 (entry.at, entry.actor, entry.reason)
                 for entry in entries
@@ -308,9 +320,6 @@ class _OldProcess:
                 own = self.rows(
                     "alerts", within, alerts.c.cleared_at.is_(None), columns=("kind", "lot_number")
                 )
-                [(version,)] = self.rows(
-                    "lots", self.lots.c.number == row.last_number, columns=("baseline_version",)
-                )
                 details = place | {
                     **{name: getattr(row, name) for name in ("cause", "action", "comment")},
                     "known": {
@@ -319,7 +328,7 @@ class _OldProcess:
                     },
                     "inherited": [kind for kind in tally["kinds"] if kind not in {its for its, _ in own}],
                     "latest": max(self._place_at(row.closed_at) - 1, row.last_number),
-                    "version": version,
+                    "version": self.arrivals[row.last_number - 1].baseline_version,
                 }
                 yield "closed", row.last_number, _utc(row.closed_at), row.closed_by, "", details
             elif row.shelved_until:

@@ -65,8 +65,12 @@ class Decisions:
                     del closures[entry.number]
                 case Reopened():
                     closures[entry.number] = replace(closures[entry.number], reopened=True)
-        self._closures = [closures[last] for last in sorted(closures)]
-        self._lasts = sorted(closures)
+        outermost: list[Closure] = []
+        for last in sorted(closures, reverse=True):
+            # An incident may have gone on right across the lots of a closed one that was withdrawn.
+            if not outermost or last < outermost[-1].first:
+                outermost.append(closures[last])
+        self._closures, self._lasts = outermost[::-1], [one.last for one in reversed(outermost)]
         self._any_shelf = any(isinstance(entry.event, Shelved) for entry in self._entries)
 
     def closure_at(self, number: int) -> Closure | None:

@@ -42,8 +42,9 @@ class Event:
     # Its name in the database, which never changes.
     kind: ClassVar[str]
 
-    def __init_subclass__(cls, kind: str) -> None:
-        cls.kind, KINDS[kind] = kind, cls
+    def __init_subclass__(cls, kind: str = "") -> None:
+        if kind:
+            cls.kind, KINDS[kind] = kind, cls
 
     def to_document(self) -> dict[str, Any]:
         return {
@@ -207,7 +208,7 @@ class RulesInForce(Event, kind="rules in force"):
 
 
 @dataclass(frozen=True)
-class OfIncident(Event, kind="of an incident"):
+class OfIncident(Event):
     """A decision on the incident of the lots from `first` on. Late lots have incidents of their own."""
 
     first: int

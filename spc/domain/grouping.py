@@ -206,7 +206,7 @@ class Course:
         if needed is None or sum(bool(one.suspects) for one in self.doubtful) < needed:
             return None
         signs, self.doubtful, self.whole = self.doubtful, [], self.sure.copy()
-        self.step, self.cut = signs[0].step - 1, Ending.ANOTHER_INCIDENT
+        self.step, self.cut = max(signs[0].step - 1, self.sure.step), Ending.ANOTHER_INCIDENT
         return Course.beginning(signs, self)
 
     def _why_cut(self, sign: Sign, own: Closure | None) -> Ending | None:

@@ -212,6 +212,10 @@ def glances(transaction: Transaction, span: Span, last: int) -> list[Glance]:
     return [Glance(row.flags, share) for row, share in zip(rows, shares.tolist(), strict=True)]
 
 
+def has_late(transaction: Transaction, span: Span) -> bool:
+    return bool(_read(transaction, span, ["number"], 1, lots.c.late))
+
+
 def last_on_time(transaction: Transaction, span: Span) -> int | None:
     """The number of the span's last lot that is not late."""
     return next((row.number for row in _read(transaction, span, ["number"], 1, ~lots.c.late)[::-1]), None)

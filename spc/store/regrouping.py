@@ -20,7 +20,7 @@ from spc.store import incidents as incident_store
 from spc.store.database import Transaction
 from spc.store.incident_signs import alerts_on, signs
 from spc.store.incidents import CLOSURE, OPEN_AGAIN, UNHEARD, UNSHELVED
-from spc.store.lot_ranges import Span
+from spc.store.lot_ranges import Span, has_late
 from spc.store.schema import alerts, incidents, processes
 
 _UNTOLD: dict[str, Any] = {"told_worsenings": 0, "told_number": 0, "told_over": False, "threads": {}}
@@ -63,18 +63,8 @@ class _Regrouping:
         if going_on or any_finding:
             current = Course.from_document(row.course) if going_on else None
             decisions = self._decisions(row.first_number if going_on else new.first)
-            self._store(
-                list(
-                    courses(
-                        signs(self.transaction, new, current.remeasured if current else NO_TIME),
-                        current,
-                        decisions,
-                        self.late,
-                    )
-                ),
-                going_on,
-                decisions,
-            )
+            shown = signs(self.transaction, new, current.remeasured if current else NO_TIME)
+            self._store(list(courses(shown, current, decisions, self.late)), going_on, decisions)
 
     def refresh(self, incident: Incident) -> None:
         row = self.transaction.execute(select(incidents).where(incidents.c.id == incident.id)).one()
@@ -109,6 +99,8 @@ class _Regrouping:
         while True:
             stored, end = self._stored(start, end)
             span = Span(self.process_id, start, end)
+            if self.late and not (stored or has_late(self.transaction, span)):
+                return None
             found = list(courses(signs(self.transaction, span), None, decisions, self.late))
             if end == self._process.lot_count or not found or _watched_to(found[-1], decisions) < end:
                 return self._store(found, stored, decisions)
@@ -119,7 +111,7 @@ class _Regrouping:
         closed = {row.closure_number: row for row in stored if row.closure_number}
         others = sorted((row for row in stored if not row.closure_number), key=lambda row: -row.first_number)
         near: list[Any] = []
-        kept, new = set(), []
+        kept, new, fresh = set(), [], {**_UNTOLD, "process_id": self.process_id, "created_at": self.now}
         for course in found:
             summary = summary_of(course, decisions, self._process.active_version)
             while others and others[-1].first_number <= summary.last_number:
@@ -134,15 +126,7 @@ class _Regrouping:
             }
             if old is None:
                 state = "closed" if summary.closed_at else "open"
-                new.append(
-                    {
-                        **values,
-                        **_UNTOLD,
-                        "process_id": self.process_id,
-                        "created_at": self.now,
-                        "state": state,
-                    }
-                )
+                new.append({**values, **fresh, "state": state})
                 continue
             kept.add(old.id)
             took_in_open = any(row.lot_count and row.state == "open" and row is not old for row in near)

@@ -242,8 +242,8 @@ def activate_draft(
     draft = make_draft(site, choices)
     if draft.baseline is None:
         raise InputError(draft.problem)
-    if draft.doubts and not confirmed:
-        raise DoubtError(draft.doubts[0])
+    if draft.in_incidents.questions and not confirmed:
+        raise DoubtError(draft.in_incidents.questions[0])
     version = store_baseline(site, choices.process, draft.baseline, actor, reason)
     if choices.upload:
         forget_upload(site, choices.upload)

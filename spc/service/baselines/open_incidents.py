@@ -14,8 +14,6 @@ from spc.store.lot_ranges import Mark, Span
 from spc.text import level_texts as wording
 
 _NOT_CLOSED = ("open", "acknowledged")
-# One that is going on is among the newest.
-_NEWEST = 20
 # Incidents that are over are only mentioned while they could be false alarms: together they hold a smaller
 # share of the lots than this, and none is so long.
 _CHANCE_SHARE, _LONG = 0.05, 20
@@ -32,8 +30,8 @@ class IncidentDoubts:
 
 def ongoing_incident(site: Site, process: str) -> Incident | None:
     with site.database.read() as transaction:
-        match = Match(require_process(transaction, process).id, _NOT_CLOSED)
-        return next((one for one in incidents.newest(transaction, match, _NEWEST) if one.ongoing), None)
+        match = Match(require_process(transaction, process).id, _NOT_CLOSED, unfinished=True)
+        return next(iter(incidents.newest(transaction, match)), None)
 
 
 def incident_doubts(

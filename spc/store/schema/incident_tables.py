@@ -56,6 +56,7 @@ incidents = Table(
     Index(None, "process_id", "state", "id"),
     Index(None, "state", "id"),
     partial_index("ix_incidents_unsettled", "process_id", "id", where="settled_at IS NULL"),
+    partial_index("ix_incidents_going_on", "process_id", "state", "id", where="ended_by IS NULL"),
     partial_index("ix_incidents_shelved", "shelved_until", where="shelved_until IS NOT NULL"),
 )
 

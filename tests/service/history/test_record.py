@@ -234,3 +234,13 @@ def test_every_declaration_is_an_event_with_its_place_person_and_reason(tubes):
         ("closed", 2, "qa", ""),
     ]
     assert arrived["details"]["items"]["values"] == lots_of("b")["L1"].tolist()
+
+
+@sqlite_only
+def test_an_incident_that_goes_on_across_a_withdrawn_closed_one_can_be_closed(tubes):
+    tell(tubes, "bbbbwwww")
+    incident_life.close(tubes.site, 2, *CLOSURE)
+    corrections.void_lots(tubes.site, "tubes", "L5", *WHO, "L8")
+    tell(tubes, "bb")
+    incident_life.close(tubes.site, 1, *CLOSURE)
+    assert [(one.state, one.lot_count) for one in incidents(tubes)] == [("closed", 6), ("closed", 0)]

@@ -167,3 +167,22 @@ def test_a_tennessee_eastman_fault_makes_few_incidents_and_mails(public):
 def test_two_tennessee_eastman_faults_in_a_row_make_two_incidents(public):
     found = stream(public("real/tep/old.csv"), rows_of(public, 4)[160:260] + rows_of(public, 1)[160:260], 20)
     assert len(found.incidents) == 2 and found.incidents[1].first_number in range(101, 106)
+
+
+@sqlite_only
+def test_one_more_lot_and_the_incidents_of_a_page_cost_no_more_with_many_incidents_before(tubes):
+    steps = []
+
+    @event.listens_for(tubes.site.database.engine, "checkout")
+    def count(connection, *_):
+        connection.set_progress_handler(lambda: steps.append(1), 5)
+
+    def cost(cycles, name):
+        tell(tubes, ("b" + "." * 31) * cycles)
+        steps.clear()
+        tubes.ingest({name: calm(1) + np.array([3, 0, 0])})
+        assert incident_life.going_on_first(tubes.site, "tubes", ["open"], 5)[0].last_lot == name
+        return len(steps)
+
+    few, many = cost(8, "A"), cost(150, "B")
+    assert many < 1.05 * few
