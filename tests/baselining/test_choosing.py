@@ -62,6 +62,31 @@ def test_an_item_with_gaps_has_the_f_law_of_its_readings():
     assert (chart.p_value[0], chart.method[0]) == (pytest.approx(stats.f.sf(t2 / factor, 3, 37)), "exact (F)")
 
 
+def test_a_stray_item_with_a_gap_is_named_though_the_spread_of_the_others_breaches_too():
+    old = lots_of(np.random.default_rng(6).normal(size=(400, 3)), 5)
+    new = np.array([[9, np.nan, 0], [0, 3, 3], [0, -3, -3], [0, 3, -3], [0, -3, 3]])
+    found = Assessment(auto(old, model="exact", missing="score").model, lots_of(new, 5))
+    assert [bool(chart.breach[0]) for chart in (found.scores.items, found.scores.dispersion)] == [True, True]
+    [diagnosis] = found.diagnoses(np.array([0])).values()
+    assert diagnosis["summary"].startswith(f"One item (1) stands apart: its {old.variables[0]} is ")
+
+
+@pytest.mark.parametrize("model", ["exact", "random-lots", "calibrated"])
+def test_any_lot_with_gaps_has_a_diagnosis(model):
+    random = np.random.default_rng(7)
+    old = lots_of(plants.normal(random, 1200, 3) + np.repeat(plants.normal(random, 300, 3), 4, axis=0) / 4, 4)
+    fitted = auto(old, model=model, missing="score").model
+    for size in (1, 2, 3, 5):
+        values = plants.normal(random, 300 * size, 3) * random.choice([1, 1, 4, 12], (300 * size, 1))
+        gaps = random.random(values.shape) < 0.25
+        values[gaps & ~gaps.all(axis=1, keepdims=True)] = np.nan
+        found = Assessment(fitted, lots_of(values, size))
+        breached = np.flatnonzero(found.scores.breach)
+        diagnoses = found.diagnoses(breached)
+        assert len(breached) > 50 and sorted(diagnoses) == breached.tolist()
+        assert all(one["variables"] and "nan" not in one["summary"] for one in diagnoses.values())
+
+
 def rates_of_charts(make_old, make_new, samples=150, **options):
     random, rates = np.random.default_rng(5), []
     for _ in range(samples):

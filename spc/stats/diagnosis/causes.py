@@ -213,6 +213,9 @@ class _Batch:
     def _aside(self, row: int, item: str, mean_breach: bool, spread_breach: bool) -> tuple[str, list[int]]:
         """A clause on what else the lot shows, and the variable that it names."""
         cause = self.causes[row]
+        # Of a lot with gaps, one item may be all that is in view.
+        if self.size == 1:
+            return "", []
         if cause == "item" and self.rest_is_normal[row]:
             return "the rest of the lot is normal", []
         if cause == "item" and mean_breach:
