@@ -326,12 +326,8 @@ class History(RuleBasedStateMachine):
     def back_up_or_restore(self):
         if self.backup is None:
             path = self.folder / f"{next(self.opened)}.backup"
-            self.backup = backups.back_up(self.given, path) and (
-                path,
-                self.shown(),
-                dict(self.sent),
-                self.bore,
-            )
+            backups.back_up(self.given, path)
+            self.backup = path, self.shown(), dict(self.sent), self.bore
             return
         (path, shown, self.sent, self.bore), self.backup, self.files = self.backup, None, []
         backups.restore(self.given, path, "qa", replace=True)
@@ -435,7 +431,9 @@ class History(RuleBasedStateMachine):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("database", ["sqlite", "postgresql"])
-def test_any_history(kind, database, request, monkeypatch):
+def test_any_history(kind, database, request, monkeypatch, tmp_path):
+    # Restoring into PostgreSQL leaves a safety copy in the working directory.
+    monkeypatch.chdir(tmp_path)
     # So that a revision takes several rounds, as it does among thousands of lots.
     monkeypatch.setattr("spc.service.ingest.revising._LOTS_AT_ONCE", 11)
     monkeypatch.setattr("spc.store.incident_signs._LOTS_AT_ONCE", 17)
