@@ -134,10 +134,12 @@ def traces_of(lots: LotAxis, panel: Panel, low: float, high: float) -> list[Spec
         "marker": {"color": style.DATA, "size": 5},
     }
     mode = "markers" if not panel.joined else "lines+markers" if few else "lines"
-    traces.append({"name": "Lot", **points(shown), "mode": mode, **look})
+    # In the order of arrival, a line from a fault down to late lots would look like a recovery.
+    in_turn = shown if lots.late is None or lots.by_time else shown[~lots.late[shown]]
+    traces.append({"name": "Lot", **points(in_turn), "mode": mode, **look})
     if panel.error is not None and few:
         traces[-1]["error_y"] = {
-            "array": panel.error[shown],
+            "array": panel.error[in_turn],
             "color": style.FAINT,
             "thickness": 1,
             "width": 0,

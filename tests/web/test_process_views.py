@@ -134,6 +134,20 @@ def test_each_period_has_the_limits_then_in_force_and_void_and_set_up_lots_do_no
     )
 
 
+@sqlite_only
+def test_late_lots_are_marked_and_the_line_reaches_them_only_in_the_order_of_time(web):
+    web.plant.baseline()
+    frame = made(6)
+    frame.loc[frame.lot.isin(["L4", "L5"]), "time"] -= pd.Timedelta(days=14)
+    web.plant.ingest(frame.to_csv(index=False).encode())
+    client = web.visitor()
+    for charts in ("charts=one", "charts=all", "variable=bore"):
+        by_lot, by_time = (client.get(f"{TUBES}/figure?{charts}{more}").json() for more in ("", "&axis=time"))
+        assert [trace(by_lot, name)["customdata"] for name in ("Lot", "Late")] == [[1, 2, 3, 6], [4, 5]]
+        assert trace(by_time, "Lot")["customdata"] == [4, 5, 1, 2, 3, 6]
+    assert client.read(f"{TUBES}/lots").count("Late") == 2
+
+
 def test_the_command_hints_at_a_natural_zero_and_uses_percentiles(spc, tmp_path):
     flatness = stats.halfnorm(scale=0.01).ppf((np.arange(600) + 0.5) / 600).round(4)
     frame = pd.DataFrame(
