@@ -8,11 +8,11 @@ from spc.service.baselines.accepting import accept_levels
 from spc.service.baselines.moved import moved_variables
 from spc.service.ingest.corrections import checked_reason
 from spc.service.specification_changes import DoubtError
-from spc.service.views import overview
 from spc.stats.phrasing import listed
 from spc.text import level_texts as wording
 from spc.web.admission import Engineer, Viewer
 from spc.web.form_errors import FieldError, about
+from spc.web.processes import standing_of
 
 router = APIRouter(prefix="/processes/{name}", include_in_schema=False)
 
@@ -21,7 +21,7 @@ router = APIRouter(prefix="/processes/{name}", include_in_schema=False)
 def show(visit: Viewer, name: str) -> Response:
     return visit.page(
         "moved.html",
-        process=overview.standing(visit.site, name, visit.vitals.worker_alive),
+        process=standing_of(visit, name),
         found=moved_variables(visit.site, name),
         wording=wording,
         # Names travel percent-encoded, since a browser would change a line break in one.

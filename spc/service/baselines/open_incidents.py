@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from spc.domain.incidents import Incident
 from spc.domain.studied import StudiedBaseline, distinct_names
-from spc.service.baselines.versions import lot_number
+from spc.service.baselines.versions import named_span
 from spc.service.site import Site, require_process
 from spc.store import incidents, lot_ranges
 from spc.store.incidents import Match
-from spc.store.lot_ranges import Mark, Span
+from spc.store.lot_ranges import Mark
 from spc.text import level_texts as wording
 
 _NOT_CLOSED = ("open", "acknowledged")
@@ -39,9 +39,7 @@ def incident_doubts(
 ) -> IncidentDoubts:
     """For a baseline that was studied from the stored lots `first` to `last`. Lots left out don't count."""
     with site.database.read() as transaction:
-        row = require_process(transaction, process)
-        start = lot_number(transaction, row, first) if first else 1
-        span = Span(row.id, start, lot_number(transaction, row, last) if last else row.lot_count)
+        span = named_span(transaction, require_process(transaction, process), first, last)
         unclosed = incidents.newest(transaction, Match(states=_NOT_CLOSED, lots=span))
         marks = lot_ranges.excerpts(transaction, Mark, span, counting=True) if unclosed else []
     kept = set(baseline.model.old.names if baseline.model.old else ())

@@ -27,7 +27,7 @@ from spc.store import alerts, events, lot_ranges, processes, regrouping
 from spc.store import lots as lot_store
 from spc.store.database import Transaction
 from spc.store.lot_columns import PackedItems, unpack
-from spc.store.lot_ranges import Mark
+from spc.store.lot_ranges import Mark, Span
 from spc.store.rows import LARGEST_INTEGER
 
 
@@ -130,9 +130,7 @@ def _activate(
 ) -> None:
     processes.change(transaction, process.id, active_version=number, activated_at=site.now())
     declare(site, transaction, process, BaselineActivated(number), actor, reason)
-    regrouping.follow(
-        transaction, lot_ranges.Span(process.id, process.lot_count + 1, process.lot_count), site.now()
-    )
+    regrouping.follow(transaction, Span(process.id, process.lot_count + 1, process.lot_count), site.now())
     alerts.clear(transaction, process.id, MISFIT, site.now())
     change: dict[str, Any] = {"before": {"version": process.active_version}, "after": {"version": number}}
     record_change(
@@ -269,6 +267,12 @@ def lot_number(transaction: Transaction, process: Process, name: str) -> int:
     return number
 
 
+def named_span(transaction: Transaction, process: Process, first: str | None, last: str | None) -> Span:
+    """The stored lots between these names. An end with no name is open."""
+    start = lot_number(transaction, process, first) if first else 1
+    return Span(process.id, start, lot_number(transaction, process, last) if last else process.lot_count)
+
+
 def study_stored_lots(
     site: Site,
     process: str,
@@ -282,15 +286,10 @@ def study_stored_lots(
     with site.database.read() as transaction:
         row = require_process(transaction, process)
         active = load_version(site, transaction, row)
-        start = lot_number(transaction, row, first) if first else 1
-        end = lot_number(transaction, row, last) if last else row.lot_count
+        span = named_span(transaction, row, first, last)
         # Late lots among the others would break their order in time. A range of nothing else is meant.
-        all_late = not lot_ranges.excerpts(
-            transaction, Mark, lot_ranges.Span(row.id, start, end), 1, counting=True
-        )
-        stored = lot_ranges.excerpts(
-            transaction, PackedItems, lot_ranges.Span(row.id, start, end), counting=True, late_too=all_late
-        )
+        all_late = not lot_ranges.excerpts(transaction, Mark, span, 1, counting=True)
+        stored = lot_ranges.excerpts(transaction, PackedItems, span, counting=True, late_too=all_late)
         if not stored:
             raise InputError(f"{process} has no lots in that range. Name the earlier lot first.")
         variables = variables or active.variables

@@ -42,9 +42,8 @@ def find_incidents(
 def going_on_first(site: Site, process: str, states: Sequence[str], most: int) -> list[Incident]:
     """The newest, led by the one that goes on however old it is."""
     going_on = find_incidents(site, process, states, unfinished=True)
-    return [*going_on, *(one for one in find_incidents(site, process, states, most=most) if not one.ongoing)][
-        :most
-    ]
+    over = [one for one in find_incidents(site, process, states, most=most) if not one.ongoing]
+    return [*going_on, *over][:most]
 
 
 def require_incident(transaction: Transaction, incident_id: int) -> Incident:

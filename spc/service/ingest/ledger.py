@@ -172,7 +172,7 @@ class Ledger:
 
     def revise(self, revisions: Mapping[int, Revision], reason: str) -> Reviser:
         process = replace(self.process, lot_count=self.lot_count)
-        reviser = Reviser(self.site, self.transaction, process, self.actor, reason, self.now)
+        reviser = Reviser(self.site, self.transaction, process, self._version, self.actor, reason, self.now)
         reviser.revise(revisions)
         self.raised += reviser.alerts.raised
         to_come = Span(process.id, self.lot_count + 1, self.lot_count)

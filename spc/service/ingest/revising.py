@@ -1,7 +1,7 @@
 """Work stored lots out again from their records, and judge again the later lots that rested on them."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
@@ -18,7 +18,7 @@ from spc.domain.judging import Judgement, Rules, judge, set_aside, with_faults
 from spc.domain.lateness import order_of
 from spc.domain.lot_json import lot_json
 from spc.domain.process import Process
-from spc.service.baselines.versions import Version, load_version
+from spc.service.baselines.versions import Version
 from spc.service.ingest.earlier import earlier_lots
 from spc.service.ingest.kept import Kept, kept_lots
 from spc.service.ingest.realerting import Realerting
@@ -101,6 +101,7 @@ class Reviser:
     site: Site
     transaction: Transaction
     process: Process
+    version_of: Callable[[int], Version]
     actor: str
     reason: str
     now: datetime
@@ -114,7 +115,6 @@ class Reviser:
     _same_findings: bool = True
     # The last lot that may say something else of an incident than it did.
     _last_telling: int = 0
-    _versions: dict[int, Version] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.alerts = Realerting(self.transaction, self.now)
@@ -145,21 +145,16 @@ class Reviser:
         role, number, version = step.role, step.kept.lot.number, step.kept.record.version
         if role.void:
             return version, role.late, step.revision is None
-        alone = role.set_up and not self._version(version).baseline.model.is_plain
+        alone = role.set_up and not self.version_of(version).baseline.model.is_plain
         return version, role.late, role.set_up, number * alone, rulebook.recorded(number)
 
     @property
     def _is_settled(self) -> bool:
         return self._undisturbed >= HISTORY and self._same_findings
 
-    def _version(self, number: int) -> Version:
-        if number not in self._versions:
-            self._versions[number] = load_version(self.site, self.transaction, self.process, number)
-        return self._versions[number]
-
     def _steps(self, span: Span, revisions: Mapping[int, Revision], rulebook: Rulebook) -> Iterator[_Step]:
         lots = kept_lots(self.site, self.transaction, self.process, span)
-        judged = [one.record.to_judge(self._version(one.record.version).baseline.model) for one in lots]
+        judged = [one.record.to_judge(self.version_of(one.record.version).baseline.model) for one in lots]
         void = [one.record.void or items is None for one, items in zip(lots, judged, strict=True)]
         order = order_of(
             np.where(void, NO_TIME, [one.record.began for one in lots]),
@@ -182,7 +177,7 @@ class Reviser:
         lot, record = step.kept.lot, step.kept.record
         if step.revision is None:
             return lot.details.specification, lot.details.aside
-        limits = rulebook.rules(lot.number, self._version(record.version)).specifications
+        limits = rulebook.rules(lot.number, self.version_of(record.version)).specifications
         return record.faults({**record.limits, **limits}), record.arrived.faults_aside.get(0, ())
 
     def _judge(self, steps: Sequence[_Step], rulebook: Rulebook) -> None:
@@ -196,7 +191,7 @@ class Reviser:
             if moved:
                 self._undisturbed, self._last_telling = 0, span.last
             return
-        version = self._version(leader.kept.record.version)
+        version = self.version_of(leader.kept.record.version)
         rules = replace(rulebook.rules(span.first, version), specifications={})
         earlier = earlier_lots(self.transaction, span, version, rules.window, leader.role.late)
         batch = Batch.join([step.items for step in steps]).renamed([step.kept.lot.name for step in steps])
