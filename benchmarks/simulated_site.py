@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import signal
 
 from spc.baselining.options import AUTO, EXACT, StudyOptions
-from spc.domain.studied import study_files
+from spc.domain.old_sample import study_files
 from spc.readers.reading import read_bytes
 from spc.service.baselines.versions import store_baseline
 from spc.service.site import Site, open_site

@@ -12,7 +12,7 @@ import pandas as pd
 from spc.baselining.options import StudyOptions
 from spc.domain import misfit
 from spc.domain.findings import BREACH, Flag
-from spc.domain.studied import options_for_old_sample, study_files
+from spc.domain.old_sample import options_for_old_sample, study_files
 from spc.readers.options import ReadOptions
 from spc.readers.reading import read_bytes
 from spc.service.baselines.accepting import accept_levels

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from spc.baselining.options import StudyOptions
 from spc.domain.incidents import Incident
-from spc.domain.studied import study_files
+from spc.domain.old_sample import study_files
 from spc.readers.reading import read_bytes
 from spc.service.baselines.versions import store_baseline
 from spc.service.delivery import by_alert, by_incident

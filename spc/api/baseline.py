@@ -14,6 +14,7 @@ import pandas as pd
 from spc.api.frames import find_lot_column, lots_from_frame
 from spc.api.scores import Scores
 from spc.baselining.account import UNTRIED
+from spc.baselining.angles import Angles, unwrapped, with_angles
 from spc.baselining.choosing import forced_exact
 from spc.baselining.fitting import known
 from spc.baselining.options import AUTO, EXACT, StudyOptions
@@ -62,6 +63,8 @@ class Baseline:
         self._model, self._lot = model, lot
         self._options = StudyOptions()
         self._studied: Study | None = None
+        self._angles: Angles = {}
+        self._angle_warnings: list[str] = []
 
     @classmethod
     def fit(
@@ -85,6 +88,7 @@ class Baseline:
         tool_changes: Iterable[Any] = (),
         false_alerts: float | None = None,
         confidence: float | None = None,
+        angles: Sequence[str] = (),
     ) -> "Baseline":
         """Estimate the centre and covariance from an old sample.
 
@@ -126,6 +130,9 @@ class Baseline:
             False alerts per 1,000 lots for all charts together, in place of `alpha`.
         confidence : float, optional
             Widen the limits until this one baseline keeps its rate so surely, such as 0.9.
+        angles : sequence of str, optional
+            Variables in degrees that wrap, as 359.9 lies beside 0.1. Those that do so in the old sample are
+            recognised, with a warning.
 
         Returns
         -------
@@ -160,6 +167,7 @@ class Baseline:
             tool_changes=tuple(map(lot_name, names_in(tool_changes))),
             false_alerts=false_alerts,
             confidence=confidence,
+            angles=tuple(map(str, names_in(angles))),
         )
         options.check()
         old = lots_from_frame(
@@ -171,11 +179,16 @@ class Baseline:
             gaps=options.scores_gaps,
         )
         lot = find_lot_column(frame, old.variables) if lot is None else lot
+        old, options, turns, concerns = with_angles(old, options, {})
         # The study costs several fits, so it waits until it is asked for, unless it shapes the baseline.
         shaping = options.exclude or clean or options.model != EXACT or false_alerts or confidence
         studied = study(old, options) if shaping else None
         baseline = cls(studied.model if studied else forced_exact(old, options), lot)
         baseline._options, baseline._studied = options, studied
+        baseline._angles, baseline._angle_warnings = (
+            turns,
+            [f"{one.message} {one.remedy}" for one in concerns],
+        )
         return baseline
 
     @classmethod
@@ -252,6 +265,7 @@ class Baseline:
         lots = lots_from_frame(
             frame, lot, model.variables, labels=model.label_columns, gaps=model.scores_gaps
         )
+        lots, lacking = unwrapped(lots, self._angles), set[str]()
         if (
             model.scores_gaps
             and (empty := np.isnan(lots.values[:, model.preparation.charted]).all(axis=1)).any()
@@ -264,9 +278,10 @@ class Baseline:
                 f"'{first}'.",
                 stacklevel=2,
             )
+            lacking = {lots.names[index] for index in lots.lot_of_item[empty].tolist()}
             lots = lots.only_items(np.asarray(~empty))
         found = Assessment(model, lots)
-        return Scores(found.scores, model.alpha, found.diagnoses, found)
+        return Scores(found.scores, model.alpha, found.diagnoses, found, lacking)
 
     @property
     def variables(self) -> list[str]:
@@ -295,7 +310,7 @@ class Baseline:
     @property
     def warnings(self) -> list[str]:
         """Doubts about the old sample, each with its remedy. It is studied when first asked."""
-        return list(studied.warnings) if (studied := self._study()) else []
+        return [*self._angle_warnings, *studied.warnings] if (studied := self._study()) else []
 
     @property
     def model(self) -> dict[str, Any]:
@@ -309,6 +324,10 @@ class Baseline:
 
     def _exact_law(self) -> NormalLaw:
         model = self._model
+        if self._angles:
+            raise InputError(
+                "This test takes no angles that wrap. Write them on one turn, as from -180 to 180."
+            )
         if (
             model.charts.why_inexact
             or model.label_columns
@@ -331,7 +350,9 @@ class Baseline:
         if self._model.old is None:
             raise InputError("This baseline has no old sample to score. Baseline.fit makes one that has.")
         scores, diagnose = assess_old(self._model, None)
-        return Scores(scores, self._model.alpha, diagnose)
+        old = self._model.old
+        lacking = {old.names[index] for index in old.lot_of_item[~old.complete].tolist()}
+        return Scores(scores, self._model.alpha, diagnose, lacking=lacking)
 
     def __repr__(self) -> str:
         model, old = self._model, self._model.old

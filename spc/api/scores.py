@@ -1,13 +1,14 @@
 """Scored lots, as the Python interface shows them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from spc.domain.findings import Diagnosis
+from spc.domain.findings import BREACH, Diagnosis
+from spc.domain.verdict import verdict_of
 from spc.errors import InputError
 from spc.stats.lots import Ints
 from spc.stats.monitoring.assessment import Assessment
@@ -48,7 +49,10 @@ class Scores:
         alpha: float,
         diagnose: Callable[[Ints], dict[int, dict[str, Any]]],
         new: Assessment | None = None,
+        lacking: Collection[str] = (),
     ) -> None:
+        # The lots with an item that was not judged.
+        self._lacking = lacking
         self._scores, self._alpha, self._diagnose, self._new = scores, alpha, diagnose, new
 
     def __len__(self) -> int:
@@ -58,7 +62,7 @@ class Scores:
         """A row per lot, with NaN where a chart does not apply.
 
         `t2_total` is T_M² + T_D², and its limit judges `t2_total_adjusted`. `t2_items` is the lot's largest
-        T_B², and its limit is the one for the whole lot.
+        T_B², and its limit is the one for the whole lot. `verdict` is "breach", "incomplete" or "pass".
         """
         scores = self._scores
         columns: dict[str, Any] = {
@@ -78,6 +82,12 @@ class Scores:
         if self._new and self._new.model.scores_gaps:
             lots = self._new.lots
             columns["partial"] = (lots.counts < lots.sizes[:, None]).any(axis=1)
+        incomplete = columns.get("partial", np.zeros(len(self), dtype=bool))
+        if self._lacking:
+            incomplete = incomplete | columns["lot"].isin(self._lacking).to_numpy()
+        # By whether a lot breaches, and whether it is incomplete.
+        verdicts = np.array([verdict_of(BREACH * a, b) for a in (0, 1) for b in (False, True)], dtype=object)
+        columns["verdict"] = pd.Series(verdicts[2 * scores.breach + incomplete], dtype=object, copy=False)
         # Copying column by column is quicker than letting pandas gather them into blocks.
         return pd.DataFrame({name: column.copy() for name, column in columns.items()}, copy=False)
 

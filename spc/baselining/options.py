@@ -35,6 +35,8 @@ class StudyOptions:
     false_alerts: float | None = None
     # How sure it is to be that this one baseline keeps its rate.
     confidence: float | None = None
+    # The variables that wrap, each as `name`, or as `name=180` if its turn is not a full one.
+    angles: Sequence[str] = ()
 
     @property
     def scores_gaps(self) -> bool:

@@ -8,8 +8,9 @@ import numpy as np
 from spc.charts import style
 from spc.charts.series import Items, Panel, Sign
 from spc.readers.measurements import Specification
+from spc.readers.units import Conversion, converts
 from spc.stats.distributions.generalized import APPROXIMATE
-from spc.stats.lots import Bools, Floats, Lots, Texts
+from spc.stats.lots import Bools, Floats, ItemLimits, Lots, Texts
 from spc.stats.models.baseline_model import BaselineModel
 from spc.stats.models.calibrated.charts import CALIBRATED
 from spc.stats.monitoring.moving_range import moving_ranges
@@ -32,6 +33,18 @@ class Stretch:
     kept: Bools | None = None
     # For each lot, the variables in which a pattern of the run rules ends there. By default, none.
     patterned: Sequence[Collection[str]] = ()
+    # Those of its baseline, which an earlier or later one may not share.
+    units: Mapping[str, str] = field(default_factory=dict)
+    # For the variables that have any limit.
+    item_limits: Mapping[str, ItemLimits] = field(default_factory=dict)
+
+    def against(self, name: str) -> ItemLimits:
+        none = np.full(len(self.lots.values), np.nan)
+        return self.item_limits.get(name) or ItemLimits(none, none, none, none > 0)
+
+    def to_unit(self, name: str, unit: str) -> Conversion:
+        """Figures in a unit that can't be converted become gaps, so that they are never mixed with others."""
+        return converts(self.units.get(name, ""), unit) or Conversion(np.nan)
 
     def ends_pattern(self, name: str) -> list[bool]:
         return [name in names for names in self.patterned] or [False] * len(self.lots)
@@ -85,7 +98,7 @@ def _moving_range(stretch: Stretch, scaled: Lots, column: int) -> Floats:
     return lines
 
 
-def _lines(stretch: Stretch, name: str) -> Floats:
+def _lines(stretch: Stretch, name: str, unit: str) -> Floats:
     """Value, lower limit, upper limit and centre of the mean and of the deviation; then the moving range."""
     model, lots = stretch.model, stretch.lots
     if name not in model.variables:
@@ -110,6 +123,9 @@ def _lines(stretch: Stretch, name: str) -> Floats:
         lines[5:8] = np.nan
     if name in model.log:
         lines[:4] = np.exp(lines[:4])
+    conversion = stretch.to_unit(name, unit)
+    lines[:4] = conversion(lines[:4])
+    lines[4:] *= 1 if name in model.log else conversion.scale
     return lines
 
 
@@ -120,31 +136,26 @@ def _two_sided(title: str, symbol: str, lines: Floats, **more: object) -> Panel:
 
 
 def _against_specification(stretches: Sequence[Stretch], name: str, unit: str, label: str) -> list[Panel]:
-    """Each lot has the limits that were in force for it. Its point is the item nearest to them."""
-    ends = np.array([(one.limits(name).lower, one.limits(name).upper) for one in stretches], dtype=float)
+    """A lot's point is the item nearest to its own limits, and the lines are that item's."""
     sizes = np.concatenate([one.lots.sizes for one in stretches])
-    specified = not np.isnan(ends).all()
-    if not (specified or (label and (sizes > 1).any())):
+    if not (any(name in one.item_limits for one in stretches) or (label and (sizes > 1).any())):
         return []
-    lower, upper = np.repeat(ends, [len(one.lots) for one in stretches], axis=0).T
-    values = np.concatenate([one.readings(name) for one in stretches])
-    bounds = np.concatenate([one.bounds(name) for one in stretches])
-    starts, owners = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(sizes)), sizes)
-    least, most = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-    below, above = np.nan_to_num([least - lower, upper - most], nan=np.inf)
-    # A bound such as >10.5 is out when all that it allows is out.
-    low, high = lower[owners], upper[owners]
-    out = np.select(
-        [bounds < 0, bounds > 0], [values <= low, values >= high], (values < low) | (values > high)
+    each = [(one, one.against(name)) for one in stretches]
+    values, low, high = np.hstack(
+        [one.to_unit(name, unit)(np.array([one.readings(name), own.lower, own.allowed])) for one, own in each]
     )
+    out = np.concatenate([own.out & one.kept_items for one, own in each])
+    starts, owners = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(sizes)), sizes)
+    room = np.nan_to_num(np.fmin(values - low, high - values), nan=np.inf)
+    nearest = np.lexsort((-values, room, owners))[starts]
     groups = np.concatenate([one.lots.label(label) for one in stretches]) if label else None
     panel = Panel(
         f"{name}: items",
         unit,
-        np.where(below < above, least, most),
+        values[nearest],
         np.logical_or.reduceat(out, starts),
-        upper=upper,
-        lower=lower,
+        upper=high[nearest],
+        lower=low[nearest],
         items=Items(owners, values, groups).only(~np.isnan(values)),
         from_zero=False,
         joined=False,
@@ -158,7 +169,7 @@ def _against_specification(stretches: Sequence[Stretch], name: str, unit: str, l
 
 def variable_panels(stretches: Sequence[Stretch], name: str, unit: str, label: str = "") -> list[Panel]:
     """`label` colours the items."""
-    lines, method = np.hstack([_lines(stretch, name) for stretch in stretches]), _methods(stretches)
+    lines, method = np.hstack([_lines(stretch, name, unit) for stretch in stretches]), _methods(stretches)
     logged, individuals = name in stretches[-1].model.log, np.isnan(lines[4]).all()
     mean = "reading" if individuals else "geometric mean" if logged else "lot mean"
     if individuals:

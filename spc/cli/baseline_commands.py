@@ -28,6 +28,7 @@ from spc.cli.display import show_baseline, warn_about
 from spc.cli.old_sample import Recipe, with_recipe
 from spc.errors import InputError
 from spc.readers.options import ReadOptions
+from spc.stats.phrasing import listed
 
 if TYPE_CHECKING:
     from spc.domain.studied import StudiedBaseline
@@ -53,6 +54,7 @@ def _report(
     from spc.text.level_texts import accepted_sentences
 
     document = version_json(site, version, budget=budget)
+    document["warnings"] = [*version.warnings, *document["warnings"]]
     if as_json:
         emit_json({**document, "warnings": [*warned, *document["warnings"]]})
     else:
@@ -71,10 +73,24 @@ def _owner(site: "Site", process: str) -> str:
     return name
 
 
+def _at_terminal() -> bool:
+    """Only a person at a terminal is asked, so that no script waits for an answer."""
+    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr))
+
+
+def _confirm_reading(baseline: "StudiedBaseline") -> None:
+    if not (baseline.provenance.reading_doubts and _at_terminal()):
+        return
+    for doubt in baseline.provenance.reading_doubts:
+        warn(doubt.message)
+    if not typer.confirm(f"Are the variables {listed(baseline.model.variables, 8)} read rightly?", err=True):
+        raise InputError("Nothing was stored. `spc inspect FILE` shows how a file is read, with any options.")
+
+
 def _warn_of_incidents(
     site: "Site", process: str, first: str | None, last: str | None, baseline: "StudiedBaseline", ask: bool
 ) -> list[str]:
-    """Gives the warnings. Only a person at a terminal is asked, so that no script waits for an answer."""
+    """Gives the warnings."""
     from spc.service.baselines.open_incidents import incident_doubts, ongoing_incident
     from spc.text.level_texts import ends_incident, narrower_way
 
@@ -84,8 +100,12 @@ def _warn_of_incidents(
         warnings.append(ends_incident(incident, "Activating this baseline"))
     for warning in warnings:
         warn(warning)
-    at_terminal = all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr))
-    if found.questions and ask and at_terminal and not typer.confirm("Activate it all the same?", err=True):
+    if (
+        found.questions
+        and ask
+        and _at_terminal()
+        and not typer.confirm("Activate it all the same?", err=True)
+    ):
         raise InputError("Nothing was stored. Choose other lots with --from-lot and --to-lot.")
     return warnings
 
@@ -106,7 +126,7 @@ def create(
         str | None, typer.Option(metavar="LOT", help="Instead of files: stored lots up to this one.")
     ] = None,
     yes: Annotated[
-        bool, typer.Option("--yes", help="Don't ask, even if stored lots lie in an incident.")
+        bool, typer.Option("--yes", help="Don't ask, even about a doubtful reading or an incident.")
     ] = False,
     reason: ReasonOption = "",
     as_json: JsonFlag = False,
@@ -133,11 +153,15 @@ def create(
         warned: list[str] = []
         if files:
             baseline = recipe.from_files(files, read, site.settings.timezone)
+            if not (yes or as_json):
+                _confirm_reading(baseline)
         elif not from_stored:
-            baseline = recipe.annotate(known_baseline(recipe.options, read))
+            baseline = recipe.annotate(known_baseline(recipe.options, read, recipe.units))
         else:
             baseline = recipe.annotate(
-                study_stored_lots(site, process, from_lot, to_lot, recipe.options, read.variables)
+                study_stored_lots(
+                    site, process, from_lot, to_lot, recipe.options, read.variables, None, recipe.units
+                )
             )
             warned = _warn_of_incidents(site, process, from_lot, to_lot, baseline, not (yes or as_json))
         version = store_baseline(site, process, baseline, actor(), reason)
@@ -218,9 +242,11 @@ def activate(
     from spc.service.baselines.versions import activate_baseline
 
     with site_of(process) as site:
-        activate_baseline(site, process, version, actor(), reason)
+        warnings = activate_baseline(site, process, version, actor(), reason)
+    for warning in warnings:
+        warn(warning)
     if as_json:
-        emit_json({"process": process, "version": version})
+        emit_json({"process": process, "version": version, **({"warnings": warnings} if warnings else {})})
     else:
         say(f"Baseline version {version} of {process} is active.")
 

@@ -10,6 +10,7 @@ from spc.stats.phrasing import counted, listed
 Json = Mapping[str, Any]
 MOST_ROWS = 200
 _MOST_LISTED = 10
+_SAID_IN_THE_TABLE = ("void", "set_up", "partial", "left_out")
 
 
 def _against(value: float | None, limit: float | None, breach: bool) -> str:
@@ -42,6 +43,7 @@ def _findings(lot: Json) -> list[str]:
         "pattern": lot["run_rules"],
         "stuck gauge": lot["stuck_gauges"],
         f"{listed([change['variable'] for change in lot['changed']])} changed": lot["changed"],
+        "incomplete": lot["verdict"] == "incomplete" and not (lot.get("void") or lot.get("set_up")),
         "partial": lot["partial"],
         "new tool": lot["new_tool"],
         f"{len(lot.get('left_out', ()))} left out": lot.get("left_out"),
@@ -52,6 +54,7 @@ def _findings(lot: Json) -> list[str]:
 def show_lots(lots: Iterable[Json], title: str | None = None) -> None:
     """A long list is cut to its last lots."""
     from spc.domain.findings import Pattern
+    from spc.domain.verdict import reasons_text
     from spc.text.pattern_texts import patterns_text
 
     count = breaches = 0
@@ -84,6 +87,8 @@ def show_lots(lots: Iterable[Json], title: str | None = None) -> None:
         for finding in (lot["diagnosis"], (lot["drift"] or {}).get("onset")):
             if finding:
                 say(f"Lot {lot['lot']}: {finding['summary']}")
+        if doubts := [one["summary"] for one in lot["incomplete"] if one["cause"] not in _SAID_IN_THE_TABLE]:
+            say(f"Lot {lot['lot']}: {reasons_text(doubts)}")
         if begun := [Pattern(**one) for one in lot["run_rules"] if one["begins"]]:
             say(f"Lot {lot['lot']}: {patterns_text(begun)}")
 
@@ -122,7 +127,7 @@ def _variable_row(baseline: Json, index: int) -> list[object]:
         f"{baseline['centre'][index]:.6g}",
         f"{baseline['covariance'][index][index] ** 0.5:.4g}",
         baseline["units"].get(name),
-        " .. ".join(ends) if any(ends) else "",
+        (" .. ".join(ends) if any(ends) else "") + ", rounded first" * ("decimals" in limits),
     ]
 
 
@@ -152,6 +157,8 @@ def show_baseline(baseline: Json) -> None:
     say()
     if others := baseline["other_columns"]:
         say(f"Not variables: {'; '.join(f'{name} ({why})' for name, why in others.items())}.")
+        if any(why not in ("names the lots", "holds the times", "is text") for why in others.values()):
+            say("To watch one of these, list it with the others in --variables.")
     for lot in baseline["removed"]:
         say(f"Lot {lot['lot']} is left out. {lot['reason']}")
     if breaching := [lot["lot"] for lot in lots if lot["breach"]]:

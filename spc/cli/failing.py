@@ -9,7 +9,7 @@ from spc.cli.common import BREACH_EXIT
 from spc.errors import InputError
 from spc.readers.options import comma_list
 
-_KINDS = ("breach", "specification", "unscored")
+_KINDS = ("breach", "specification", "unscored", "incomplete")
 NOTHING_JUDGED = (
     "No item of {} could be judged, for the reasons above. Mend the file, or make a baseline that can."
 )
@@ -34,7 +34,7 @@ class Failing:
     def note(self, lot: Mapping[str, Any]) -> None:
         """A judged lot, or one of which no item could be scored."""
         self.judged += "breach" in lot
-        found = (lot.get("breach"), lot["out_of_specification"], lot.get("left_out"))
+        found = (lot.get("breach"), lot["out_of_specification"], lot.get("left_out"), lot["incomplete"])
         self._found.update(kind for kind, present in zip(_KINDS, found, strict=True) if present)
 
     def note_all(self, lots: Iterable[Mapping[str, Any]]) -> None:
@@ -42,7 +42,7 @@ class Failing:
             self.note(lot)
 
     def note_unscored(self) -> None:
-        self._found.add("unscored")
+        self._found.update(("unscored", "incomplete"))
 
     def exit(self) -> None:
         """A run that judged nothing can't vouch for anything that was asked."""

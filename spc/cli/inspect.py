@@ -68,12 +68,15 @@ def _show(report: dict[str, Any]) -> None:
         for name, reason in report["other_columns"].items()
     ]
     _section("Columns that are no variables", ("Column", "Why"), columns, len(columns), most=len(columns))
+    if columns:
+        say("To watch one of these, list it with the others in --variables.")
     rows = [(row["row"], row["reason"]) for row in report["other_rows"]]
     _section("Rows that are no items", ("Row", "Why"), rows, len(rows))
     items = [(item["row"], item["lot"], item["reason"]) for item in report["left_out"]]
     _section("Items left out", ("Row", "Lot", "Why"), items, report["left_out_count"])
+    doubts = {doubt["message"] for doubt in report["doubts"]}
     for note in report["notes"]:
-        say(f"\nNote: {note}")
+        say(f"\n{'Doubt' if note in doubts else 'Note'}: {note}")
 
 
 def _section(title: str, headers: tuple[str, ...], rows: list[Any], count: int, most: int = _SHOWN) -> None:

@@ -2,8 +2,10 @@
 
 import inspect
 import json
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,7 +14,7 @@ import typer
 from spc.cli.common import DEFAULT_ALPHA, AlphaOption, figures_in, replace_parameter
 from spc.cli.progress import progress_bar
 from spc.errors import InputError
-from spc.readers.options import ReadOptions, comma_list
+from spc.readers.options import MOST_DECIMALS, ReadOptions, comma_list
 
 if TYPE_CHECKING:
     from spc.baselining.options import StudyOptions
@@ -29,6 +31,8 @@ class Recipe:
     specifications: dict[str, "Specification"]
     # Whether --model was given, which wins over a process's setting.
     names_model: bool
+    # The variables whose readings are rounded before they meet their limits, and to how many decimals.
+    decimals: dict[str, int]
 
     def for_process(self, model: str | None) -> "Recipe":
         return (
@@ -38,7 +42,7 @@ class Recipe:
         )
 
     def from_files(self, paths: Sequence[Path], read: ReadOptions, zone: str) -> "StudiedBaseline":
-        from spc.domain.studied import options_for_old_sample, study_files
+        from spc.domain.old_sample import options_for_old_sample, study_files
         from spc.readers.reading import read_file
 
         self.options.check()
@@ -47,12 +51,17 @@ class Recipe:
         same_variables = ReadOptions(variables=first.variables).over(read)
         others = [read_file(path, same_variables, remembered=first.settled, zone=zone) for path in paths[1:]]
         with progress_bar("Trying models", "steps") as advance:
-            return self.annotate(study_files([first, *others], self.options, advance))
+            return self.annotate(study_files([first, *others], self.options, advance, self.units))
 
     def annotate(self, baseline: "StudiedBaseline") -> "StudiedBaseline":
-        from spc.domain.studied import annotated
+        from spc.domain.old_sample import annotated
 
-        return annotated(baseline, self.units, self.specifications)
+        limits = dict(self.specifications)
+        for name, decimals in self.decimals.items():
+            if not (own := limits.get(name) or baseline.provenance.specifications.get(name)):
+                raise InputError(f"--round names {name!r}, which has no limits. Give them with --spec.")
+            limits[name] = replace(own, decimals=decimals)
+        return annotated(baseline, self.units, limits)
 
 
 def _limit(text: str, example: str) -> float:
@@ -92,15 +101,31 @@ def _specification(text: str) -> "Specification":
 
     example = "length=49.5:50.5, or length=:50.5 for an upper limit alone"
     ends = [_limit(end, example) if end.strip() else None for end in text.split(":")]
-    if (
-        len(ends) != 2
-        or ends == [None, None]
-        or (ends[0] is not None and ends[1] is not None and ends[0] >= ends[1])
-    ):
+    # An angle's range may run from 359.7 to 0.3, so the order is checked once the angles are known.
+    if len(ends) != 2 or ends[0] == ends[1]:
         raise InputError(
             f"--spec: {text!r} is not a lower and a higher limit. Write it like --spec {example}."
         )
-    return Specification(*ends)
+    return Specification(ends[0], ends[1])
+
+
+def _decimals(texts: Sequence[str] | None, limits: dict[str, str]) -> dict[str, int]:
+    """As many as follow the name, or else as many as its limit was written with."""
+    found = {}
+    for text in (part for given in texts or () for part in comma_list(given)):
+        name, _, count = (text, "", "") if text in limits or "=" not in text else text.rpartition("=")
+        if not count and name in limits:
+            ends = [
+                Decimal(end.strip()).as_tuple().exponent for end in limits[name].split(":") if end.strip()
+            ]
+            count = str(-min(map(int, ends)))
+        if not re.fullmatch(r"-?[0-9]{1,2}", count) or abs(int(count)) > MOST_DECIMALS:
+            raise InputError(
+                f"--round: say to how many decimals {name!r} is rounded, as in --round {name}=1, or give its "
+                "limits with --spec."
+            )
+        found[name] = int(count)
+    return found
 
 
 def _flag(name: str, text: str, metavar: str | None = None) -> Any:
@@ -153,6 +178,12 @@ def _recipe(
     ] = None,
     unit: Annotated[list[str] | None, _flag("--unit", "Variables' units.", "A=mm,B=g")] = None,
     spec: Annotated[list[str] | None, _flag("--spec", "Specification limits.", "A=LOW:HIGH")] = None,
+    round_first: Annotated[
+        list[str] | None, _flag("--round", "Round these to their limit's digits before comparing.", "A,B=2")
+    ] = None,
+    angle: Annotated[
+        list[str] | None, _flag("--angle", "Variables that wrap, as 359° does to 0°.", "A,B")
+    ] = None,
 ) -> Recipe:
     from spc.baselining.options import StudyOptions
 
@@ -174,9 +205,11 @@ def _recipe(
         tool_changes=[name for text in tool_change or () for name in comma_list(text)],
         false_alerts=false_alerts,
         confidence=confidence,
+        angles=[name for text in angle or () for name in comma_list(text)],
     )
-    limits = {name: _specification(text) for name, text in _pairs(spec, "--spec", "length=49.5:50.5").items()}
-    return Recipe(options, _pairs(unit, "--unit", "length=mm"), limits, model is not None)
+    written, units = _pairs(spec, "--spec", "length=49.5:50.5"), _pairs(unit, "--unit", "length=mm")
+    limits = {name: _specification(text) for name, text in written.items()}
+    return Recipe(options, units, limits, model is not None, _decimals(round_first, written))
 
 
 def with_recipe(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,6 +1,6 @@
 """spc search"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,8 +20,9 @@ def search(
     from spc.stats.phrasing import listed
     from spc.text.labels import badges
 
-    def finding(flags: int, aside: str) -> str:
-        found = [words for _, words in badges(flags)] if flags or not aside else []
+    def finding(lot: Any) -> str:
+        aside = "Void" if lot.void else "Set-up" if lot.set_up else ""
+        found = [words for _, words in badges(lot.flags, lot.verdict)] if lot.flags or not aside else []
         return ", ".join(filter(None, [aside, *found]))
 
     with current_site(needs="lot") as site:
@@ -36,8 +37,7 @@ def search(
                 hit.process,
                 hit.lot.name,
                 f"{hit.lot.time.astimezone(zone):%Y-%m-%d %H:%M}",
-                finding(hit.lot.flags, "Void" if hit.lot.void else "Set-up" if hit.lot.set_up else "")
-                + " (late)" * hit.lot.late,
+                finding(hit.lot) + " (late)" * hit.lot.late,
                 listed([f"{match.label} {match.value}" for match in hit.matches]) or "the lot's name",
             ]
             for hit in found.hits

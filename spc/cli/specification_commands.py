@@ -41,6 +41,7 @@ def change(
     nominal: Annotated[str | None, _end("The nominal value.")] = None,
     lower_boundary: Annotated[str | None, _end("Where values end by nature, as flatness does at 0.")] = None,
     upper_boundary: Annotated[str | None, _end("Where values end by nature, as purity does at 100.")] = None,
+    decimals: Annotated[str | None, _end("Round each reading to so many decimals before comparing.")] = None,
     yes: Annotated[bool, typer.Option("--yes", help="Even if the old sample lies outside them.")] = False,
     reason: ReasonOption = "",
     as_json: JsonFlag = False,
@@ -50,7 +51,7 @@ def change(
     from spc.service.specification_changes import DoubtError, change_specifications, specifications_of
     from spc.text.specification_texts import FIELDS, limits_text, typed_number
 
-    given = zip(FIELDS, (lower, upper, nominal, lower_boundary, upper_boundary), strict=True)
+    given = zip(FIELDS, (lower, upper, nominal, lower_boundary, upper_boundary, decimals), strict=True)
     fields = {
         name: None if text.lower() == "none" else typed_number(text)
         for name, text in given

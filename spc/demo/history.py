@@ -6,7 +6,7 @@ import numpy as np
 
 from spc.baselining.options import AUTO, StudyOptions
 from spc.demo.plant import CYCLE, LINES, Line
-from spc.domain.studied import annotated, study_files
+from spc.domain.old_sample import annotated, study_files
 from spc.readers.reading import read_bytes
 from spc.service.admin.notes_and_plans import set_reaction_plan
 from spc.service.baselines.versions import store_baseline

@@ -1,8 +1,9 @@
 """Which of a lot's findings raise an alert.
 
 1. A breach of a T² limit, or an item out of specification, alerts on every lot that has it.
-2. Drift, lots that differ, a stuck or dead gauge and a changed constant last for many lots. They alert on the
-   lot where they begin. So does each pattern of the run rules.
+2. Drift, lots that differ, a stuck or dead gauge, a changed constant and readings that can't show that they
+   conform last for many lots. They alert on the lot where they begin.
+   So does each pattern of the run rules.
 3. A finding that the process has switched off never alerts. It is still stored and shown.
 """
 
@@ -13,7 +14,15 @@ from spc.domain.judged import JudgedLots
 from spc.stats.hypothesis.l_criteria import NOT_APPLICABLE
 
 LASTING = frozenset(
-    {Flag.DRIFT, Flag.HOMOGENEITY, Flag.STUCK_GAUGE, Flag.CHANGED, Flag.DEAD_SENSOR, Flag.RUN_RULE}
+    {
+        Flag.DRIFT,
+        Flag.HOMOGENEITY,
+        Flag.STUCK_GAUGE,
+        Flag.CHANGED,
+        Flag.DEAD_SENSOR,
+        Flag.RUN_RULE,
+        Flag.UNPROVEN,
+    }
 )
 NOTHING: Findings = frozenset()
 # By the alert's code.

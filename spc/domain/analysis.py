@@ -27,10 +27,12 @@ class Analysis:
     def of(
         cls, baseline: StudiedBaseline, new: Measurements | None, window: int, run_rules: str = "off"
     ) -> "Analysis":
+        new = new and baseline.scales.measurements(new)
         rules = replace(baseline.rules(window, {}, {}, new), run_rules=run_rules)
         if new is None:
             return cls(baseline, rules)
-        items = sort_items(new, baseline.model, rules.specifications)
+        items = sort_items(new, baseline.model, rules)
+        new = replace(new, notes=(*new.notes, *(one.summary for one in items.other_limits)))
         return cls(
             baseline,
             rules,
@@ -69,4 +71,10 @@ class Analysis:
             "lots": lots,
             "unscored": unscored,
             "reading_notes": self.new.sourced_notes if self.new else [],
+            "reading_doubts": [
+                {"code": doubt.code, "message": f"{self.new.source}: {doubt.message}"}
+                for doubt in self.new.doubts
+            ]
+            if self.new
+            else [],
         }

@@ -7,13 +7,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spc.domain.findings import SpecificationFault
+from spc.domain.findings import NOTHING_ASIDE, Aside
 from spc.domain.judged import with_none
 from spc.readers.measurements import Measurements
-from spc.stats.lots import Bools, Ints, Lots, Texts
+from spc.stats.lots import Bools, Ints, Lots, Stated, Texts
 
 # The packed form of a missing time: NumPy's NaT.
 NO_TIME = int(np.iinfo(np.int64).min)
+
+
+def stated_document(stated: Stated, items: slice = slice(None)) -> dict[str, list[float | None]]:
+    """For JSON, under keys such as "upper 0". A kind that none of the items has is left out."""
+    found = {f"{kind} {column}": with_none(figures[items]) for (kind, column), figures in stated.items()}
+    return {key: figures for key, figures in found.items() if any(one is not None for one in figures)}
+
+
+def stated_from(document: Mapping[str, Sequence[float | None]] | None) -> Stated:
+    each = ((key.split(), figures) for key, figures in (document or {}).items())
+    return {(kind, int(column)): np.array(figures, dtype=float) for (kind, column), figures in each}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +36,8 @@ class Batch:
     rows: Ints
     # Microseconds since 1970, UTC.
     times: Ints | None
-    # By a lot's index: the readings out of specification among its items that were left out.
-    faults_aside: Mapping[int, Sequence[SpecificationFault]] = field(default_factory=dict)
+    # By a lot's index: what is known of its items that were left out.
+    aside: Mapping[int, Aside] = field(default_factory=dict)
     # Each item's place in its lot as it arrived, from 1. None unless items have been voided since.
     places: Ints | None = None
 
@@ -42,7 +53,9 @@ class Batch:
     def of(cls, measurements: Measurements) -> "Batch":
         """The complete items."""
         m = measurements
-        items = Lots(m.variables, (), np.ones(len(m.values), dtype=np.int64), m.values, m.labels)
+        items = Lots(
+            m.variables, (), np.ones(len(m.values), dtype=np.int64), m.values, m.labels, None, m.stated
+        )
         return cls.grouped(m.source, items, m.lots, m.rows, m.times)
 
     @classmethod
@@ -52,11 +65,11 @@ class Batch:
         """Gather single items into lots, by the name that each has for its lot."""
         lots, order = Lots.group(items.variables, names, items.values)
         labels = {name: texts[order] for name, texts in items.labels.items()}
+        stated = {key: figures[order] for key, figures in items.stated.items()}
+        censoring = None if items.censoring is None else items.censoring[order]
         return cls(
             source,
-            replace(
-                lots, labels=labels, censoring=None if items.censoring is None else items.censoring[order]
-            ),
+            replace(lots, labels=labels, censoring=censoring, stated=stated),
             rows[order],
             None if times is None else times.astype("datetime64[us]").astype(np.int64)[order],
         )
@@ -71,7 +84,7 @@ class Batch:
     def take(self, indices: Sequence[int] | Ints) -> "Batch":
         if len(indices) == len(self) and np.array_equal(indices, np.arange(len(self))):
             return self
-        items, aside = self.lots.item_positions(indices), self.faults_aside
+        items, aside = self.lots.item_positions(indices), self.aside
         return Batch(
             self.source,
             self.lots.take(indices),
@@ -102,10 +115,14 @@ class Batch:
         """With other names for its variables, in their order."""
         name = dict(zip(self.lots.variables, variables, strict=True))
         aside = {
-            index: [fault._replace(variable=name[fault.variable]) for fault in faults]
-            for index, faults in self.faults_aside.items()
+            index: Aside(
+                [fault._replace(variable=name[fault.variable]) for fault in own.faults],
+                own.items,
+                [name[variable] for variable in own.unread],
+            )
+            for index, own in self.aside.items()
         }
-        return replace(self, lots=replace(self.lots, variables=variables), faults_aside=aside)
+        return replace(self, lots=replace(self.lots, variables=variables), aside=aside)
 
     def item_name(self, position: int) -> str:
         """What a person needs to find the item: its place in the lot, and its serial or its row."""
@@ -132,11 +149,8 @@ class Batch:
             else [None if t == NO_TIME else t for t in self.times.tolist()],
             "labels": {name: labels.tolist() for name, labels in self.labels.items()},
             **({"censoring": self.lots.sides.tolist()} if self.lots.sides.any() else {}),
-            **(
-                {"faults_aside": [fault._asdict() for fault in faults]}
-                if (faults := self.faults_aside.get(0))
-                else {}
-            ),
+            **({"stated": stated} if (stated := stated_document(self.lots.stated)) else {}),
+            **self.aside.get(0, NOTHING_ASIDE).to_document("faults_aside"),
         }
 
     @classmethod
@@ -144,7 +158,7 @@ class Batch:
         values, times = np.array(document["values"], dtype=float), document["times"]
         labels = {name: np.array(texts, dtype=object) for name, texts in document["labels"].items()}
         censoring = np.array(document["censoring"], dtype=np.int8) if "censoring" in document else None
-        faults = [SpecificationFault(**fault) for fault in document.get("faults_aside", ())]
+        aside = Aside.from_document(document, "faults_aside")
         return cls(
             document["source"],
             Lots(
@@ -154,8 +168,9 @@ class Batch:
                 values,
                 labels,
                 censoring,
+                stated_from(document.get("stated")),
             ),
             np.array(document["rows"], dtype=np.int64),
             None if times is None else np.array([NO_TIME if t is None else t for t in times], dtype=np.int64),
-            {0: faults} if faults else {},
+            {0: aside} if any(aside) else {},
         )

@@ -6,7 +6,7 @@ arrived. docs/record.md describes each kind.
 
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
@@ -21,9 +21,9 @@ Faults = Sequence[SpecificationFault]
 _CODECS: dict[Any, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     datetime: (datetime.isoformat, datetime.fromisoformat),
     Batch: (Batch.to_document, Batch.from_document),
-    Specification: (asdict, lambda ends: Specification(**ends)),
+    Specification: (Specification.to_json, lambda ends: Specification(**ends)),
     Limits: (
-        lambda limits: {name: asdict(ends) for name, ends in limits.items()},
+        lambda limits: {name: ends.to_json() for name, ends in limits.items()},
         lambda limits: {name: Specification(**ends) for name, ends in limits.items()},
     ),
     Faults: (
@@ -54,9 +54,8 @@ class Event:
     @staticmethod
     def from_document(kind: str, document: Mapping[str, Any]) -> "Event":
         own = KINDS[kind]
-        return own(
-            **{one.name: _CODECS.get(one.type, _AS_IT_IS)[1](document[one.name]) for one in fields(own)}
-        )
+        kept = (one for one in fields(own) if one.name in document)
+        return own(**{one.name: _CODECS.get(one.type, _AS_IT_IS)[1](document[one.name]) for one in kept})
 
 
 E = TypeVar("E", bound=Event, covariant=True)
@@ -99,13 +98,17 @@ class Arrived(Event, kind="arrived"):
     received_at: datetime
     # If that is another baseline than the first copy's: its limits, for the variables that were new in it.
     limits: Limits = field(default_factory=dict)
+    # And the first copy's limits, for the variables that it has in another unit.
+    converted: Limits = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class RejectsLeftOut(Event, kind="rejects left out"):
-    """More items of the lot came that could not be scored, with readings out of specification."""
+class ItemsLeftOut(Event, kind="rejects left out"):
+    """More items of the lot came that could not be scored. The fields are those of `Aside`."""
 
     faults: Faults
+    items: int = 0
+    unread: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -144,7 +147,7 @@ class MarkedSetUp(Event, kind="marked"):
     set_up: bool
 
 
-OF_ONE_LOT = (Arrived, RejectsLeftOut, Voided, Edited, Undone, Reinstated, MarkedSetUp)
+OF_ONE_LOT = (Arrived, ItemsLeftOut, Voided, Edited, Undone, Reinstated, MarkedSetUp)
 
 
 # These hold from the lot at their place on, which had not arrived yet.

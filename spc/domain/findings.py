@@ -26,6 +26,8 @@ class Flag(IntFlag):
     DEAD_SENSOR = 512
     # A pattern of the run rules ends at the lot.
     RUN_RULE = 1024
+    # A part may be bad, though no reading is known to be outside a limit.
+    UNPROVEN = 2048
 
 
 BREACH = Flag.T2_MEAN | Flag.T2_DISPERSION | Flag.T2_TOTAL | Flag.T2_ITEMS
@@ -132,6 +134,37 @@ class SpecificationFault(NamedTuple):
     worst: float
 
 
+class Unproven(NamedTuple):
+    """Why so many `items` of a lot can't be shown to conform. `spc.domain.verdict` has the causes."""
+
+    cause: str
+    # Empty if it concerns whole items.
+    variable: str
+    items: int
+
+
+class Aside(NamedTuple):
+    """What is known of a lot's items that were left out, and that a new judging can't find again."""
+
+    faults: Sequence[SpecificationFault] = ()
+    items: int = 0
+    # The variables of which one of them has no reading that can be trusted.
+    unread: Sequence[str] = ()
+
+    def to_document(self, faults_key: str) -> dict[str, Any]:
+        left_out = {"items": self.items, "unread": list(self.unread)} if self.items else None
+        document = {faults_key: [fault._asdict() for fault in self.faults], "left_out": left_out}
+        return {name: value for name, value in document.items() if value}
+
+    @classmethod
+    def from_document(cls, document: Mapping[str, Any], faults_key: str) -> "Aside":
+        faults = [SpecificationFault(**fault) for fault in document.get(faults_key, ())]
+        return cls(faults or (), **document.get("left_out", {}))
+
+
+NOTHING_ASIDE = Aside()
+
+
 class Change(NamedTuple):
     """A constant, or a column computed from others, that is not what it should be."""
 
@@ -183,8 +216,8 @@ class Details(NamedTuple):
     changes: Sequence[Change] = ()
     # Whether the lot was taken as the first of a new tool.
     new_tool: bool = False
-    # The part of `specification` that is among items left out, which a new judging can't find again.
-    aside: Sequence[SpecificationFault] = ()
+    # Its faults are a part of `specification`.
+    aside: Aside = NOTHING_ASIDE
     # Those that begin here come first.
     patterns: Sequence[Pattern] = ()
     # The part of `missing` that has no reading at all.
@@ -194,6 +227,12 @@ class Details(NamedTuple):
     drift_lead: Lead | None = None
     # If it lacks some of the baseline's groups, such as cavities: those that it has.
     groups: Sequence[str] = ()
+    unproven: Sequence[Unproven] = ()
+
+    @property
+    def incomplete(self) -> bool:
+        """Whether some reading of the lot could not be judged in full."""
+        return bool(self.unproven or self.missing or self.aside.items)
 
     def to_document(self) -> dict[str, Any] | None:
         document = {
@@ -206,12 +245,13 @@ class Details(NamedTuple):
             "dead_sensors": self.dead_sensors,
             "changes": [change._asdict() for change in self.changes],
             "new_tool": self.new_tool,
-            "aside": [fault._asdict() for fault in self.aside],
+            **self.aside.to_document("aside"),
             "patterns": [pattern._asdict() for pattern in self.patterns],
             "unread": self.unread,
             "departure": self.departure and self.departure._asdict(),
             "drift_lead": self.drift_lead and self.drift_lead._asdict(),
             "groups": self.groups,
+            "unproven": [one._asdict() for one in self.unproven],
         }
         return {name: value for name, value in document.items() if value} or None
 
@@ -229,12 +269,13 @@ class Details(NamedTuple):
             document.get("dead_sensors", ()),
             [Change(**change) for change in document.get("changes", ())],
             document.get("new_tool", False),
-            [SpecificationFault(**fault) for fault in document.get("aside", ())],
+            Aside.from_document(document, "aside"),
             [Pattern(**pattern) for pattern in document.get("patterns", ())],
             document.get("unread", ()),
             Departure(**document["departure"]) if "departure" in document else None,
             Lead(**document["drift_lead"]) if "drift_lead" in document else None,
             document.get("groups", ()),
+            [Unproven(**one) for one in document.get("unproven", ())],
         )
 
 

@@ -133,7 +133,7 @@ class Course:
             or (whole.group and sign.groups and whole.group not in sign.groups)
         ):
             return False
-        return not (sign.unread and set(sign.unread) & {*whole.variables[:1], *whole.outside})
+        return not (sign.unread and set(sign.unread) & {"", *whole.variables[:1], *whole.outside})
 
     def _pass(self, sign: Sign) -> None:
         """Take note of a lot that is not one of its own."""

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spc.domain.findings import BREACH, T2_CHARTS, Details, Flag
+from spc.domain.verdict import Reason, Verdict, reasons, verdict_of
 from spc.stats.lots import Floats, Ints
 from spc.stats.monitoring.scoring import ChartScores
 
@@ -82,6 +83,15 @@ class JudgedLot:
         return bool(self.flags & _BREACH)
 
     @property
+    def reasons(self) -> list[Reason]:
+        """Why its readings don't show that it passes, apart from any limit that they exceed."""
+        return reasons(self.details)
+
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.flags, bool(self.reasons))
+
+    @property
     def t2_points(self) -> dict[Flag, Point]:
         """The T² charts that apply to the lot."""
         points = (self.t2_mean, self.t2_dispersion, self.t2_total, self.t2_items)
@@ -107,6 +117,10 @@ class StoredLot(JudgedLot):
     @property
     def counts(self) -> bool:
         return not (self.void or self.set_up)
+
+    @property
+    def reasons(self) -> list[Reason]:
+        return reasons(self.details, self.void, self.set_up)
 
 
 @dataclass(frozen=True, eq=False)

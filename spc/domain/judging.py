@@ -11,6 +11,7 @@ from spc.domain.batch import Batch
 from spc.domain.findings import (
     NO_DETAILS,
     T2_CHARTS,
+    Aside,
     Change,
     Departure,
     Details,
@@ -19,13 +20,14 @@ from spc.domain.findings import (
     Findings,
     Flag,
     Pattern,
-    SpecificationFault,
     WindowNote,
 )
 from spc.domain.judged import JudgedLots, Windows
-from spc.domain.specification import merged, specification_faults
+from spc.domain.own_limits import Authority
+from spc.domain.specification import Checked, check, with_aside
+from spc.domain.verdict import may_be_bad
 from spc.readers.measurements import Specification
-from spc.stats.lots import Floats
+from spc.stats.lots import Floats, Lots
 from spc.stats.models.baseline_model import BaselineModel
 from spc.stats.monitoring.assessment import Assessment, History, assess_old
 from spc.stats.monitoring.drift import Drift
@@ -43,6 +45,8 @@ class Rules:
     alerts_off: Sequence[str] = ()
     # In seconds. With 0 no lot is late.
     late_after: float = 0
+    # For each variable whose limits are not simply those of the file that brings the lots.
+    authority: Mapping[str, Authority] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,20 +121,20 @@ def _patterns(found: Assessment, name: str) -> dict[int, list[Pattern]]:
 
 
 def judge(model: BaselineModel, batch: Batch, rules: Rules, earlier: Earlier) -> Judgement:
-    found = Assessment(model, batch.lots, earlier.history)
+    found = Assessment(
+        model, replace(batch.lots, stated={}) if batch.lots.stated else batch.lots, earlier.history
+    )
     diagnoses = found.diagnoses(np.flatnonzero(found.scores.breach), rules.units, batch.item_name)
     tests, drift = found.window_tests(rules.window), found.drift(rules.units)
     onsets = _onsets(drift, earlier.names, batch.lots.names)
-    faults = specification_faults(batch.lots, rules.specifications)
     stuck, dead, changes = found.stuck_gauges(), found.dead_sensors(), found.changes()
-    missing, new_tools, aside = found.missing(), set(found.new_tools()), batch.faults_aside
+    missing, new_tools = found.missing(), set(found.new_tools())
     patterns, unread, groups = _patterns(found, rules.run_rules), found.unread(), found.some_groups()
 
     scored = _scored(found.scores)
     flags, details = scored.flags.copy(), list(scored.details)
     flags[tests.inhomogeneous] |= int(Flag.HOMOGENEITY)
     flags[drift.excursion] |= int(Flag.DRIFT)
-    flags[[*faults, *aside]] |= int(Flag.SPECIFICATION)
     flags[list(stuck)] |= int(Flag.STUCK_GAUGE)
     flags[list(dead)] |= int(Flag.DEAD_SENSOR)
     flags[list(changes)] |= int(Flag.CHANGED)
@@ -143,8 +147,6 @@ def judge(model: BaselineModel, batch: Batch, rules: Rules, earlier: Earlier) ->
     particulars = (
         diagnoses,
         onsets,
-        faults,
-        aside,
         stuck,
         dead,
         changes,
@@ -158,13 +160,11 @@ def judge(model: BaselineModel, batch: Batch, rules: Rules, earlier: Earlier) ->
             diagnosis=Diagnosis.from_json(diagnoses[index]) if index in diagnoses else None,
             window_note=details[index].window_note,
             drift_onset=onsets.get(index),
-            specification=merged([*faults.get(index, ()), *aside.get(index, ())]),
             stuck_gauges=stuck.get(index, ()),
             missing=missing.get(index, ()),
             dead_sensors=dead.get(index, ()),
             changes=[Change(*change) for change in changes.get(index, ())],
             new_tool=index in new_tools,
-            aside=aside.get(index, ()),
             patterns=patterns.get(index, ()),
             unread=unread.get(index, ()),
             departure=Departure(*diagnoses[index]["departure"]) if index in diagnoses else None,
@@ -175,6 +175,7 @@ def judge(model: BaselineModel, batch: Batch, rules: Rules, earlier: Earlier) ->
     methods = np.full(len(batch), drift.method, dtype=object)
     run = ChartScores(drift.value, drift.limit, drift.warning, drift.p_value, drift.breach, methods)
     judged = replace(scored, flags=flags, drift=run, windows=windows, details=details)
+    judged = with_checks(judged, checks_of(batch.lots, batch.aside, rules.specifications))
     return Judgement(judged, found.moments, found.traces(), found.expected())
 
 
@@ -194,25 +195,37 @@ def set_aside(judgement: Judgement) -> Judgement:
         drift=ChartScores.blank(len(lots)),
         windows=Windows.blank(len(lots)),
         details=[
-            Details(specification=one.specification, missing=one.missing, aside=one.aside)
+            Details(
+                specification=one.specification, missing=one.missing, aside=one.aside, unproven=one.unproven
+            )
             for one in lots.details
         ],
     )
     return judgement._replace(lots=aside)
 
 
-def with_faults(judgement: Judgement, faults: Sequence[Sequence[Sequence[SpecificationFault]]]) -> Judgement:
-    """For lots judged with no specification. Each gets its faults, and those of them that are `aside`."""
-    flags, details = judgement.lots.flags.copy(), list(judgement.lots.details)
-    for index, (found, aside) in enumerate(faults):
-        if found or aside:
-            flags[index] |= int(Flag.SPECIFICATION) if found else 0
-            details[index] = details[index]._replace(specification=found, aside=aside)
-    return judgement._replace(lots=replace(judgement.lots, flags=flags, details=details))
+def checks_of(
+    lots: Lots, aside: Mapping[int, Aside], limits: Mapping[str, Specification]
+) -> dict[int, Checked]:
+    found = check(lots, limits)
+    return found | {index: with_aside(found.get(index, Checked()), own) for index, own in aside.items()}
+
+
+def with_checks(lots: JudgedLots, checks: Mapping[int, Checked]) -> JudgedLots:
+    """`checks`, by a lot's index, take the place of what was found against the specification."""
+    if not checks:
+        return lots
+    flags, details = lots.flags.copy(), list(lots.details)
+    for index, (faults, unproven, aside) in checks.items():
+        flags[index] &= ~int(Flag.SPECIFICATION | Flag.UNPROVEN)
+        flags[index] |= Flag.SPECIFICATION if faults else Flag.UNPROVEN * may_be_bad(unproven)
+        if faults or unproven or any(aside) or details[index] is not NO_DETAILS:
+            details[index] = details[index]._replace(specification=faults, unproven=unproven, aside=aside)
+    return replace(lots, flags=flags, details=details)
 
 
 def judge_old_sample(model: BaselineModel, units: Mapping[str, str]) -> JudgedLots | None:
-    """The old sample's own lots, if the baseline has one."""
+    """The old sample's own lots on the T² charts, if the baseline has one."""
     if model.old is None:
         return None
     scores, diagnose = assess_old(model, units)

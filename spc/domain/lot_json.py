@@ -6,6 +6,7 @@ from typing import Any
 from spc.domain.findings import Flag, SpecificationFault, findings_in
 from spc.domain.judged import JudgedLot, Point, StoredLot
 from spc.domain.specification import merged
+from spc.domain.verdict import left_out_reason, verdict_of
 
 
 def _items(lot: JudgedLot) -> dict[str, Any]:
@@ -92,6 +93,8 @@ def lot_json(lot: JudgedLot) -> dict[str, Any]:
         "dead_sensors": list(details.dead_sensors),
         "changed": [change._asdict() for change in details.changes],
         "new_tool": details.new_tool,
+        "verdict": lot.verdict,
+        "incomplete": [reason._asdict() for reason in lot.reasons],
     }
     if isinstance(lot, StoredLot):
         document |= {
@@ -113,4 +116,6 @@ def unscored_json(name: str, left_out: Sequence[Any], faults: Sequence[Specifica
         "lot": name,
         "left_out": left_out,
         "out_of_specification": [fault._asdict() for fault in merged(faults)],
+        "verdict": verdict_of(Flag.SPECIFICATION if faults else 0, incomplete=True),
+        "incomplete": [left_out_reason(len(left_out))._asdict()],
     }

@@ -14,20 +14,20 @@ from spc.domain.events import (
     Arrived,
     Edited,
     Event,
+    ItemsLeftOut,
     Limits,
     MarkedSetUp,
     Reinstated,
-    RejectsLeftOut,
     Undone,
     Voided,
 )
-from spc.domain.findings import SpecificationFault
+from spc.domain.findings import NOTHING_ASIDE, Aside
 from spc.domain.judged import with_none
 from spc.domain.lateness import measured, microseconds, time_of
 from spc.domain.set_up import labelled_set_up
-from spc.domain.specification import merged, specification_faults
+from spc.domain.specification import Checked, check, together, with_aside
 from spc.domain.variable_names import VariableNames
-from spc.readers.measurements import Specification
+from spc.readers.measurements import REJECTED, Specification
 from spc.stats.lots import Bools
 from spc.stats.models.baseline_model import BaselineModel
 
@@ -60,6 +60,7 @@ class LotRecord:
     began: int
     ended: int
     limits: Limits
+    converted: Limits
     edits: Sequence[Edited] = ()
     # Voided as a whole. A lot is also void when its edits leave nothing to judge.
     void: bool = False
@@ -86,15 +87,17 @@ class LotRecord:
     def _of_copy(cls, copy: Arrived) -> "LotRecord":
         [began], [ended] = (one.tolist() for one in measured(copy.items, microseconds(copy.received_at)))
         time = copy.received_at if ended == NO_TIME else time_of(ended)
-        return cls(copy.items, copy.version, copy.received_at, time, began, ended, copy.limits)
+        return cls(
+            copy.items, copy.version, copy.received_at, time, began, ended, copy.limits, copy.converted
+        )
 
     def after(self, event: Event, names: VariableNames) -> "LotRecord":
         match event:
             case Arrived():
                 return self._come_again(event, names)
-            case RejectsLeftOut(faults):
-                aside = merged([*self.arrived.faults_aside.get(0, ()), *faults])
-                return replace(self, arrived=replace(self.arrived, faults_aside={0: aside}))
+            case ItemsLeftOut(faults, items, unread):
+                aside = together([self.aside, Aside(faults, items, unread)])
+                return replace(self, arrived=replace(self.arrived, aside={0: aside}))
             case Voided():
                 return replace(self, void=True, changed_since_undone=True)
             case Edited(item, variable):
@@ -121,6 +124,10 @@ class LotRecord:
     def size(self) -> int:
         return len(self.arrived.rows)
 
+    @property
+    def aside(self) -> Aside:
+        return self.arrived.aside.get(0, NOTHING_ASIDE)
+
     def reinstatement(self) -> Reinstated | None:
         """What takes back all that was done to it, if anything was.
 
@@ -139,14 +146,18 @@ class LotRecord:
         lots, kept = self.arrived.lots, np.ones(self.size, dtype=bool)
         if not self.edits:
             return self.arrived, kept
-        values, sides = lots.values.copy(), lots.sides.copy()
+        values, sides, rejected = lots.values.copy(), lots.sides.copy(), lots.figures(*REJECTED).copy()
         for edit in self.edits:
             if edit.variable is None:
                 kept[edit.item - 1] = False
             else:
                 cell = edit.item - 1, lots.variables.index(edit.variable)
                 values[cell], sides[cell] = np.nan if edit.value is None else edit.value, 0
-        lots = replace(lots, values=values, censoring=sides if sides.any() else None)
+            if edit.value is not None:
+                # The file's verdict was on the reading that has been corrected.
+                rejected[edit.item - 1] = np.nan
+        stated = {**lots.stated, REJECTED: rejected} if REJECTED in lots.stated else lots.stated
+        lots = replace(lots, values=values, censoring=sides if sides.any() else None, stated=stated)
         return replace(self.arrived, lots=lots), kept
 
     def to_judge(self, model: BaselineModel) -> Batch | None:
@@ -159,13 +170,30 @@ class LotRecord:
         kept[list(model.reasons_not_to_judge(batch.lots))] = False
         return batch.only_items(kept) if kept.any() else None
 
-    def faults(self, limits: Mapping[str, Specification]) -> Sequence[SpecificationFault]:
+    def limits_with(self, of_its_day: Limits) -> Limits:
+        """The limits that judge it. Those that came with a copy in another unit have the last word."""
+        return {**self.limits, **of_its_day, **self.converted}
+
+    def checked(self, limits: Mapping[str, Specification], model: BaselineModel) -> Checked:
         """Every reading that is not voided is checked, whether or not its item can be judged."""
         if self.void:
-            return ()
-        batch, kept = self.edited()
-        own = specification_faults(batch.lots.only_items(kept), limits).get(0, ()) if kept.any() else ()
-        return merged([*own, *self.arrived.faults_aside.get(0, ())])
+            return Checked()
+        (batch, kept), judged, aside = self.edited(), self.to_judge(model), self.aside
+        if not kept.any():
+            return with_aside(Checked(), aside)
+        lots = batch.lots.only_items(kept)
+        if unjudged := len(lots.values) - (len(judged.rows) if judged else 0):
+            gaps = zip(lots.variables, lots.counts[0] < len(lots.values), strict=True)
+            aside = together([aside, Aside((), unjudged, [name for name, has_gap in gaps if has_gap])])
+        return with_aside(check(lots, limits).get(0, Checked()), aside)
+
+    def _still_aside(self, grown: Batch) -> Aside:
+        """The new copy may lack an item that was left out of the first, have it too, or have it mended."""
+        old, new = self.aside, grown.aside.get(0, NOTHING_ASIDE)
+        faults = sorted([*old.faults, *new.faults], key=lambda fault: fault.items)
+        unmended = old.items - (len(grown.rows) - self.size)
+        left = new if new.items >= unmended else old._replace(items=unmended)
+        return left._replace(faults=list({fault[:3]: fault for fault in faults}.values()))
 
     def _come_again(self, copy: Arrived, names: VariableNames) -> "LotRecord":
         """The lot with more items or other ones. What was voided or corrected in it does not come back."""
@@ -173,12 +201,7 @@ class LotRecord:
         if copy.how == "extended":
             if self.void:
                 edits = [Edited(item + 1) for item in range(self.size)]
-            # The new copy may lack an item that was left out of the first, or have it too.
-            both = sorted(
-                [*self.arrived.faults_aside.get(0, ()), *again.faults_aside.get(0, ())],
-                key=lambda fault: fault.items,
-            )
-            again = replace(again, faults_aside={0: list({fault[:3]: fault for fault in both}.values())})
+            again = replace(again, aside={0: self._still_aside(again)})
         # A correction with no times of its own does not move a lot into another report's period.
         untimed = copy.items.times is None
         return replace(

@@ -40,7 +40,8 @@ class Sign(NamedTuple):
     side: int = 0
     # By variable: how far its worst reading was beyond a specification limit.
     outside: Mapping[str, float] = {}
-    # The variables of which it has no reading, or none from a gauge that works.
+    # The variables of which it has no reading, none from a gauge that works, or one that proves nothing.
+    # An empty name stands for any.
     unread: Sequence[str] = ()
     # The variable that its drift points at.
     drifting: str = ""
@@ -90,7 +91,8 @@ def with_findings(
         drifting=details.drift_lead.variable if details.drift_lead and "drift" in lasting else "",
         groups=details.groups,
         group=only_group or (departure.group if departure else ""),
-        unread=[*details.unread, *details.dead_sensors, *details.stuck_gauges],
+        unread=[*details.unread, *details.dead_sensors, *details.stuck_gauges, *details.aside.unread]
+        + [one.variable for one in details.unproven],
     )
 
 

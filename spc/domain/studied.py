@@ -2,33 +2,31 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, field_serializer
 
 from spc.baselining.account import UNTRIED, ModelAccount
-from spc.baselining.choosing import OnProgress
 from spc.baselining.concerns import Concern
-from spc.baselining.options import StudyOptions
-from spc.baselining.studying import study
+from spc.domain.batch import stated_document, stated_from
+from spc.domain.findings import Aside
 from spc.domain.judged import JudgedLots
-from spc.domain.judging import Rules, judge_old_sample
+from spc.domain.judging import Rules, checks_of, judge_old_sample, with_checks
 from spc.domain.lot_json import lot_json
-from spc.domain.sorting import Sorted, sort_old_items
+from spc.domain.own_limits import Authority, reconciled
+from spc.domain.scales import Scales
 from spc.errors import InputError
-from spc.readers.measurements import Measurements, Specification
+from spc.readers.measurements import Doubt, Measurements, Specification
 from spc.readers.options import ReadOptions
+from spc.readers.units import SAME, converts
+from spc.stats.angles import Angle
 from spc.stats.lots import Floats, Lots
 from spc.stats.models.baseline_model import BaselineModel
-from spc.stats.phrasing import counted, listed
 from spc.stats.study.sample_figures import SampleFigures
-
-# With more of a variable's readings left out as mere bounds, its centre is biased.
-_BIASING_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -92,6 +90,42 @@ class Provenance(BaseModel):
     comparison: dict[str, Any] | None = None
     # Oldest first. The old sample's readings of these variables are shifted as their centres were.
     accepted: list[Acceptance] = []
+    reading_doubts: list[Doubt] = []
+    # As `Measurements` has it.
+    has_unusual_dates: bool = False
+    angles: dict[str, Angle] = {}
+    # As in `Scales`.
+    file_units: dict[str, str] = {}
+    # The variables whose limits are those of the old sample's file, and not a person's.
+    limits_from_file: dict[str, Literal["fixed", "by row"]] = {}
+
+    @field_serializer("specifications")
+    def _specifications(self, limits: dict[str, Specification]) -> dict[str, Any]:
+        return {name: own.to_json() for name, own in limits.items()}
+
+    @property
+    def scales(self) -> Scales:
+        return Scales(self.units, self.angles, self.file_units)
+
+    def with_limits(self, given: Mapping[str, Specification]) -> "Provenance":
+        """With limits that a person gave, over those that it has."""
+        limits = self.scales.limits(given, {})
+        for name, own in limits.items():
+            if own.lower is not None and own.upper is not None and own.lower >= own.upper:
+                raise InputError(
+                    f"The lower limit of {name}, {own.lower:g}, must be below its upper limit, "
+                    f"{own.upper:g}. Correct --spec, or if it is an angle that wraps, declare it with "
+                    "--angle."
+                )
+        from_file = {name: how for name, how in self.limits_from_file.items() if name not in given}
+        return self.model_copy(
+            update={"specifications": self.specifications | limits, "limits_from_file": from_file}
+        )
+
+
+def new_names(given: Mapping[str, str], own: Mapping[str, str]) -> dict[str, str]:
+    """Of the units that a person gave, those that merely name a baseline's. Its figures are in no other."""
+    return {name: unit for name, unit in given.items() if converts(unit, own.get(name, "")) in (SAME, None)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +140,33 @@ class StudiedBaseline:
     def reading_options(self, options: ReadOptions) -> ReadOptions:
         """How to read new lots: as told, and for exactly this baseline's variables."""
         labels = tuple(dict.fromkeys([*(options.label_columns or ()), *self.model.label_columns]))
-        return ReadOptions(variables=self.model.variables, label_columns=labels or None).over(options)
+        known = self.provenance.reading
+        # A baseline that does not say how it read per cent cells was made when they were read as fractions.
+        kept = ReadOptions(
+            percent_cells=known.percent_cells or "fraction",
+            date_order=known.date_order if self.provenance.has_unusual_dates else None,
+            retest=known.retest,
+            ignore_limits=known.ignore_limits,
+        )
+        return (
+            ReadOptions(variables=self.model.variables, label_columns=labels or None).over(options).over(kept)
+        )
+
+    @property
+    def scales(self) -> Scales:
+        return self.provenance.scales
+
+    def takes_items_as(self, other: "StudiedBaseline", variables: tuple[str, ...] = ()) -> bool:
+        """Whether items that were read, scaled and sorted for the other suit this one, with these names."""
+
+        def scales(one: StudiedBaseline) -> list[tuple[str, Angle | None]]:
+            known = one.provenance
+            return [(known.units.get(name, ""), known.angles.get(name)) for name in one.model.variables]
+
+        return self.model.renamed(variables or self.model.variables).takes_items_as(other.model) and all(
+            converts(unit, other_unit) == SAME and angle == other_angle
+            for (unit, angle), (other_unit, other_angle) in zip(scales(self), scales(other), strict=True)
+        )
 
     def rules(
         self,
@@ -116,14 +176,32 @@ class StudiedBaseline:
         file: Measurements | None = None,
     ) -> Rules:
         """What is given here wins over the baseline's own, and that over what a new file states."""
+        known = self.provenance
+        authority: dict[str, Authority] = {
+            name: known.limits_from_file.get(name, "person") for name in known.specifications
+        }
         return Rules(
             window,
-            {**(file.units if file else {}), **self.provenance.units, **units},
-            {**(file.specifications if file else {}), **self.provenance.specifications, **specifications},
+            {**(file.units if file else {}), **known.units, **new_names(units, known.units)},
+            {**(file.specifications if file else {}), **known.specifications, **specifications},
+            authority=authority | dict.fromkeys(specifications, "person"),
         )
 
     def judged_old_lots(self) -> JudgedLots | None:
-        return judge_old_sample(self.model, self.provenance.units)
+        old, known = self.model.old, self.provenance
+        if old is None or (judged := judge_old_sample(self.model, known.units)) is None:
+            return None
+        if len(judged) < len(old):
+            # A lot with no complete item has no scores.
+            scored = set(judged.names)
+            old = old.take([index for index, name in enumerate(old.names) if name in scored])
+        rules, left_out = self.rules(0, {}, {}), Counter(item.lot for item in known.left_out)
+        lots, _ = reconciled(old, {}, rules.specifications, rules.authority)
+        if lots.has_gaps:
+            lacking = np.add.reduceat(~lots.complete, lots.starts, dtype=np.int64).tolist()
+            left_out.update({name: count for name, count in zip(old.names, lacking, strict=True) if count})
+        aside = {at: Aside(items=left_out[name]) for at, name in enumerate(old.names) if name in left_out}
+        return with_checks(judged, checks_of(lots, aside, rules.specifications))
 
     def to_json(self) -> dict[str, Any]:
         """docs/json.md describes this shape."""
@@ -160,7 +238,10 @@ class StudiedBaseline:
         model = BaselineModel.from_document(document["model"], old)
         if old is not None and old.has_gaps and not model.scores_gaps:
             raise ValueError("its old sample is damaged")
-        return cls(model, Provenance.model_validate(document["provenance"]))
+        provenance = Provenance.model_validate(document["provenance"])
+        if any(name not in model.variables or angle.turn <= 0 for name, angle in provenance.angles.items()):
+            raise ValueError("its angles are damaged")
+        return cls(model, provenance)
 
 
 def _old_lots_document(model: BaselineModel) -> dict[str, Any] | None:
@@ -174,6 +255,7 @@ def _old_lots_document(model: BaselineModel) -> dict[str, Any] | None:
         "sizes": old.sizes.tolist(),
         **({"labels": labels} if labels else {}),
         **({"bounds": bounds} if bounds else {}),
+        **({"stated": stated} if (stated := stated_document(old.stated)) else {}),
     }
 
 
@@ -184,147 +266,12 @@ def _old_lots_from(document: Mapping[str, Any], variables: tuple[str, ...], valu
         for name, texts in dict(document.get("labels", {})).items()
     }
     bounds, sides = np.array(document.get("bounds", ()), dtype=np.int64), np.zeros(values.size, dtype=np.int8)
-    counts = {int(sizes.sum()), *map(len, labels.values())}
+    stated = stated_from(dict(document.get("stated", {})))
+    counts = {int(sizes.sum()), *map(len, labels.values()), *map(len, stated.values())}
     sound = len(sizes) == len(document["names"]) and (sizes > 0).all() and len(counts) == 1
     if not sound or np.isinf(values).any() or (np.abs(bounds) > values.size).any():
         raise ValueError("its old sample is damaged")
     sides[np.abs(bounds) - 1], shape = np.sign(bounds), (counts.pop(), len(variables))
     names = [str(name) for name in document["names"]]
-    return Lots(
-        variables, names, sizes, values.reshape(shape), labels, sides.reshape(shape) if len(bounds) else None
-    )
-
-
-def distinct_names(names: Sequence[str]) -> list[str]:
-    """A name used again gets a count, so that each old lot can be named in `exclude`."""
-    taken: dict[str, None] = {}
-    for name in names:
-        candidate, count = name, 1
-        while candidate in taken:
-            count += 1
-            candidate = f"{name} ({count})"
-        taken[candidate] = None
-    return list(taken)
-
-
-def _each_lot_once(files: Sequence[Measurements], items: Sequence[Sorted], notes: list[str]) -> list[Lots]:
-    """Exports may overlap, and a lot counted twice would make the limits too tight."""
-    seen: set[tuple[str, str, bytes]] = set()
-    parts = []
-    for file, lots in zip(files, (each.batch.lots for each in items), strict=True):
-        # As for new lots, those with no name are told apart by source and row.
-        keys = [
-            ("" if file.named else file.source, name, values.tobytes())
-            for name, values in zip(lots.names, np.split(lots.values, lots.starts[1:]), strict=True)
-        ]
-        fresh = [place for place, key in enumerate(keys) if key not in seen]
-        seen.update(keys)
-        if again := len(lots) - len(fresh):
-            notes.append(
-                f"{file.source} repeats {counted(again, 'lot')} of an earlier file. Each counts once."
-            )
-        if fresh:
-            parts.append(lots.take(fresh))
-    return parts
-
-
-def _old_lots(files: Sequence[Measurements], items: Sequence[Sorted], notes: list[str]) -> Lots:
-    for each in items:
-        if not len(each.batch):
-            first = each.left_out[0]
-            raise InputError(
-                f"{each.batch.source} has no usable item: all {len(each.left_out)} were left out, the first "
-                f"in row {first.row} ({first.reason}). Mend the file, choose other columns with "
-                "--variables, or "
-                "have items with gaps scored by --model auto."
-            )
-    if len(files) == 1:
-        return items[0].batch.lots
-    lots = Lots.join(_each_lot_once(files, items, notes))
-    named = any(file.named for file in files)
-    return replace(
-        lots, names=distinct_names(lots.names) if named else [str(number + 1) for number in range(len(lots))]
-    )
-
-
-def _bias_of_bounds(items: Sequence[Sorted], kept: int) -> list[Concern]:
-    counts = Counter(name for each in items for item in each.left_out for name in item.censored)
-    if not (
-        names := [
-            f"{name} ({count:,} items)"
-            for name, count in counts.most_common()
-            if count > _BIASING_SHARE * kept
-        ]
-    ):
-        return []
-    message = (
-        "Items whose reading is only a bound, such as <0.05, are left out, which biases the centre of "
-        f"{listed(names)}."
-    )
-    return [
-        Concern(
-            "censored", message, "Use --model auto, or --missing score: a bound then counts without bias."
-        )
-    ]
-
-
-def options_for_old_sample(read: ReadOptions, options: StudyOptions) -> ReadOptions:
-    """Read so that the study finds the labels and the sparse columns that it can use."""
-    labels = tuple(dict.fromkeys([*(read.label_columns or ()), *options.label_columns]))
-    return (
-        ReadOptions(label_columns=labels or None)
-        .over(read)
-        .over(ReadOptions(keep_sparse=options.scores_gaps or None))
-    )
-
-
-def study_lots(
-    old: Lots, options: StudyOptions, provenance: Provenance, on_progress: OnProgress | None = None
-) -> StudiedBaseline:
-    found = study(old, options, units=provenance.units, on_progress=on_progress)
-    findings = {
-        "removed": [RemovedLot(**entry) for entry in found.removed],
-        "concerns": [*provenance.concerns, *found.concerns],
-        "homogeneity": found.homogeneity,
-        "model": found.account,
-    }
-    return StudiedBaseline(found.model, provenance.model_copy(update=findings))
-
-
-def study_files(
-    files: Sequence[Measurements], options: StudyOptions, on_progress: OnProgress | None = None
-) -> StudiedBaseline:
-    """All files have the first one's variables, in its order."""
-    first, items = files[0], [sort_old_items(file, options.scores_gaps) for file in files]
-    notes = [note for file in files for note in file.sourced_notes]
-    old = _old_lots(files, items, notes)
-    provenance = Provenance(
-        sources=[file.source for file in files],
-        reading=first.settled,
-        other_columns=first.other_columns,
-        left_out=[
-            LeftOutOfFile(item.row, item.lot, item.reason, item.cells, each.batch.source)
-            for each in items
-            for item in each.left_out
-        ],
-        reading_notes=notes,
-        units=first.units,
-        specifications=first.specifications,
-        concerns=_bias_of_bounds(items, len(old.values)),
-    )
-    return study_lots(old, options, provenance, on_progress)
-
-
-def annotated(
-    baseline: StudiedBaseline, units: Mapping[str, str], specifications: Mapping[str, Specification]
-) -> StudiedBaseline:
-    """With units and specification limits that a person gave, over those that its files stated."""
-    variables, known = baseline.model.variables, baseline.provenance
-    for name in (*units, *specifications):
-        if name not in variables:
-            raise InputError(
-                f"{name!r} is no variable, so it can't have a unit or limits. "
-                f"Choose from {', '.join(variables)}."
-            )
-    update = {"units": {**known.units, **units}, "specifications": {**known.specifications, **specifications}}
-    return StudiedBaseline(baseline.model, known.model_copy(update=update))
+    censoring = sides.reshape(shape) if len(bounds) else None
+    return Lots(variables, names, sizes, values.reshape(shape), labels, censoring, stated)

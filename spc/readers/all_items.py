@@ -28,6 +28,7 @@ class AllItems:
     rows: NDArray[np.int64]
     times: NDArray[np.datetime64] | None
     labels: dict[str, NDArray[np.object_]]
+    stated: dict[tuple[str, int], NDArray[np.float64]]
     # The item's index in `Measurements.left_out`, or -1 for a complete item.
     left_out: NDArray[np.int64]
     # Left out for gaps alone: the item can be scored on the readings that it has.
@@ -68,6 +69,10 @@ def all_items(measurements: Measurements) -> AllItems:
         labels={
             name: merged(texts, [item.labels.get(name, "") for item in left])
             for name, texts in m.labels.items()
+        },
+        stated={
+            key: merged(figures, [item.stated.get(key, np.nan) for item in left])
+            for key, figures in m.stated.items()
         },
         left_out=index,
         gaps_only=merged(neither, [item.cause == "gaps" for item in left]),

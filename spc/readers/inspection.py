@@ -42,7 +42,7 @@ def describe(measurements: Measurements) -> dict[str, Any]:
         "last_time": _moment(times.max()) if len(times) else None,
         "variables": list(m.variables),
         "units": m.units,
-        "specifications": {name: asdict(limits) for name, limits in m.specifications.items()},
+        "specifications": {name: limits.to_json() for name, limits in m.specifications.items()},
         "labels": list(m.labels),
         "items": len(m.values),
         "lots": len(lots := set(m.lots.tolist())),
@@ -56,6 +56,7 @@ def describe(measurements: Measurements) -> dict[str, Any]:
             for i in range(min(PREVIEW, len(m.values)))
         ],
         "notes": list(m.notes),
+        "doubts": [asdict(doubt) for doubt in m.doubts],
     }
 
 

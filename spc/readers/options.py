@@ -8,7 +8,10 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 from spc.errors import InputError
 
 LayoutName = Literal["items", "long", "subgroup-rows", "parts-across"]
+Retest = Literal["first", "last", "all"]
 MOST_HEADER_ROWS = 3
+# To which a reading may be rounded before it meets its limits.
+MOST_DECIMALS = 12
 
 
 def comma_list(text: str | None) -> tuple[str, ...]:
@@ -50,9 +53,7 @@ class ReadOptions(BaseModel):
         None, description="With a row for each value: the column naming the variable."
     )
     value_column: str | None = Field(None, description="With a row for each value: the column holding it.")
-    item_column: str | None = Field(
-        None, description="With a row for each value: the column naming the item."
-    )
+    item_column: str | None = Field(None, description="The column that names each item, such as its serial.")
     quality_column: str | None = Field(
         None, description="With a row for each value: the column that flags bad readings."
     )
@@ -67,6 +68,11 @@ class ReadOptions(BaseModel):
     keep_sparse: bool | None = Field(
         None, description="Columns that are mostly or wholly empty are variables too."
     )
+    retest: Retest | None = Field(None, description="Which reading of a serial that comes again counts.")
+    percent_cells: Literal["shown", "fraction"] | None = Field(
+        None, description="A workbook's cell that shows 2% is 2 as shown, or the fraction 0.02."
+    )
+    ignore_limits: bool | None = Field(None, description="The file's own limits and verdicts are not read.")
 
     @field_validator("value_columns", "label_columns", "ignore_columns", "ignore_rows", mode="before")
     @classmethod

@@ -11,6 +11,7 @@ from spc.readers import size_limits as limits
 from spc.readers.formats.delimited import read_delimited
 from spc.readers.formats.documents import is_json, read_json
 from spc.readers.formats.foreign import refuse_foreign, refuse_printed_report
+from spc.readers.formats.labview import is_labview, read_labview
 from spc.readers.formats.qdas import parse_qdas, part_numbers, read_qdas
 from spc.readers.formats.qdas_syntax import is_qdas
 from spc.readers.formats.qif import is_qif, read_qif
@@ -189,6 +190,8 @@ def _table(
     text = text_of(data, options, remembered)
     if texts := _qdas_texts(text, companion, name, options):
         table = read_qdas(texts, options, remembered)
+    elif is_labview(text.utf8, options):
+        table = read_labview(text)
     elif is_json(text.utf8, name):
         table = read_json(text, options)
     else:

@@ -3,7 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +16,18 @@ from spc.readers import vocabulary as words
 from spc.readers.measurements import Specification
 from spc.readers.messages import listed, quoted, setting
 from spc.readers.options import ReadOptions
+from spc.readers.units import converts
 from spc.readers.values.cells import Cell, Column, Indices, tidy
 
 # A row's number in its source, and its cells.
 Row = tuple[int, list[Cell]]
 
 _BATCH_CELLS = 200_000
+# A whole specification in one cell, and a reading's own unit.
+WRITTEN, UNIT = "written", "unit"
+# 1 for a row that the file passes, -1 for one that it rejects.
+VERDICTS = ("verdict", "")
+REPEATS_HEADER = "repeats the header"
 
 
 class NoTableError(InputError):
@@ -40,8 +48,15 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)
     specifications: dict[str, Specification] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    # Notes on other ways to read the table. They are added to a refusal too, which they may explain.
-    doubts: list[str] = field(default_factory=list)
+    # Notes on the layout that was taken. They are added to a refusal too, which they may explain.
+    layout_notes: list[str] = field(default_factory=list)
+    # What is stated beside each row's reading, by its kind and the variable's name: a kind of tolerance,
+    # WRITTEN, BONUS, UNIT or UNUSABLE_LIMIT. Under VERDICTS is the file's word on each row.
+    beside: dict[tuple[str, str], Column] = field(default_factory=dict)
+    # Whether the file rejects some item, and does not say which.
+    rejects_some: bool = False
+    # Whether it was made of blocks, each with a title and the header.
+    has_blocks: bool = False
     # The columns' names as the source has them, and those of them that each hold an item's readings.
     header: list[str] = field(default_factory=list)
     value_columns: list[str] = field(default_factory=list)
@@ -62,6 +77,14 @@ class Table:
     def rebuild(self, columns: list[Column], rows: Indices) -> None:
         """Take new columns, whose rows are no longer the lines of the file."""
         self.columns, self.rows, self.widths, self.open_ended = columns, rows.astype(np.int64), None, False
+        self.beside = {}
+
+    def copy(self) -> "Table":
+        """One that reading this one leaves as it is. Columns never change, so they are shared."""
+        own: dict[str, Any] = {
+            name: copy(one) for name, one in vars(self).items() if isinstance(one, list | dict)
+        }
+        return replace(self, **own)
 
     def rename(self, place: int, name: str) -> None:
         self.columns[place] = replace(self.columns[place], name=name)
@@ -77,6 +100,7 @@ class Table:
             return
         self.open_ended = self.open_ended and len(self) - 1 in indices[-1:]
         self.columns = [column.take(indices) for column in self.columns]
+        self.beside = {key: column.take(indices) for key, column in self.beside.items()}
         self.rows = self.rows[indices]
         self.widths = None if self.widths is None else self.widths[indices]
 
@@ -89,6 +113,17 @@ class Table:
             return []
         found = [column for column in self.columns if column.key == key]
         return found or [column for column in self.columns if _same_but_for_unit(column.name, name)]
+
+    def find_variable(self, name: str) -> Column | None:
+        """As `find`, or else the one column of this name in a unit that can be converted."""
+        if (found := self.find(name)) is not None:
+            return found
+        stem, unit = words.split_unit(name)
+        parts = ((column, *words.split_unit(column.name)) for column in self.columns)
+        alike = [
+            one for one, own, other in parts if words.key(own) == words.key(stem) and converts(other, unit)
+        ]
+        return alike[0] if len(alike) == 1 else None
 
     def find(self, name: str) -> Column | None:
         found = self.find_all(name)
@@ -165,7 +200,7 @@ class TableBuilder:
         batch: list[Row] = []
         for number, cells in rows:
             if cells in self._header_rows:
-                self._table.other_rows[number] = "repeats the header"
+                self._table.other_rows[number] = REPEATS_HEADER
                 limits.check(len(self._table.other_rows), limits.MAX_LEFT_OUT, "rows that are no items")
                 continue
             batch.append((number, cells))

@@ -32,7 +32,7 @@ from spc.domain.findings import Flag
 from spc.domain.grouping import courses
 from spc.domain.incident_summary import Summary, summary_of
 from spc.domain.judged import JudgedLot
-from spc.domain.judging import Earlier, Judgement, Rules, judge, set_aside, with_faults
+from spc.domain.judging import Earlier, Judgement, Rules, judge, set_aside, with_checks
 from spc.domain.lateness import microseconds
 from spc.domain.lot_record import LotRecord
 from spc.domain.process import Process
@@ -83,7 +83,7 @@ class _Replayer:
         self.names = VariableNames.after(entry.event.names for entry in self.all(Renamed))
         self.periods = periods(transaction, process, 1, process.lot_count, site)
         self.version = cache(partial(load_version, site, transaction, process))
-        # Of these rows, only the items, the time of receipt and the rejects left out are used.
+        # Of these rows, only the items, the time of receipt and the items left out are used.
         everything = Span(process.id, 1, process.lot_count)
         self.rows = lot_ranges.stored(transaction, everything)
         self.items = lot_ranges.excerpts(transaction, PackedItems, everything)
@@ -113,7 +113,7 @@ class _Replayer:
             return LotRecord.of(own, self.names)
         # Nothing has happened to it, so its row still holds what arrived.
         row, packed, version = self.rows[number - 1], self.items[number - 1], self.active_at(number)
-        items = replace(packed.batch(self.version(version).variables), faults_aside={0: row.details.aside})
+        items = replace(packed.batch(self.version(version).variables), aside={0: row.details.aside})
         return LotRecord.of([Arrived("new", items, version, row.received_at)], self.names)
 
     def rested_on(self, late: bool) -> list[ReplayedLot]:
@@ -162,10 +162,12 @@ class _Replayer:
         void, set_up = record.void or items is None, record.is_set_up(announced and not late)
 
         items, earlier = items or record.arrived, self.earlier(number, record.version, late)
-        found: Judgement = judge(version.baseline.model, replace(items, faults_aside={}), rules, earlier)
-        limits = {**record.limits, **self.names.rekeyed(self.limits_at(number), version.variables)}
-        faults = record.faults(limits), record.arrived.faults_aside.get(0, ())
-        found = with_faults(set_aside(found) if void or set_up else found, [faults])
+        found: Judgement = judge(version.baseline.model, replace(items, aside={}), rules, earlier)
+        limits = record.limits_with(self.names.rekeyed(self.limits_at(number), version.variables))
+        found = found._replace(
+            lots=with_checks(found.lots, {0: record.checked(limits, version.baseline.model)})
+        )
+        found = set_aside(found) if void or set_up else found
         [judged], means = found.lots, found.moments[0, : len(version.variables)]
         passed_on = EarlierLot(judged.size, means, None if found.traces is None else found.traces[0])
         alerts = alerts_due(found.lots, number, earlier.standing, rules, late)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 from spc.domain.events import Entry, SpecificationChanged
 from spc.domain.specification import outside
 from spc.errors import InputError
 from spc.readers.measurements import Specification
+from spc.readers.options import MOST_DECIMALS
 from spc.service.baselines.versions import Version, load_version, own_limits_in_settings, rules_for
 from spc.service.ingest.corrections import checked_reason
 from spc.service.site import Site, declare, record_change, require_process
@@ -48,7 +49,7 @@ class Specifications(NamedTuple):
     def to_json(self) -> dict[str, Any]:
         return {
             "specifications": {
-                one.variable: {**asdict(one.limits), "origin": one.origin} for one in self.now
+                one.variable: {**one.limits.to_json(), "origin": one.origin} for one in self.now
             },
             "periods": [
                 {
@@ -56,7 +57,7 @@ class Specifications(NamedTuple):
                     "last_number": period.last,
                     "first_lot": first.name,
                     "last_lot": last.name,
-                    "specifications": {name: asdict(ends) for name, ends in period.specifications.items()},
+                    "specifications": {name: ends.to_json() for name, ends in period.specifications.items()},
                 }
                 for period, first, last in self.periods
             ],
@@ -88,6 +89,17 @@ def specifications_of(site: Site, process: str) -> Specifications:
     return Specifications(now, [NamedPeriod(run, marks[run.first], marks[run.last]) for run in runs], changes)
 
 
+def _with_fields(name: str, limits: Specification, fields: Mapping[str, Any]) -> Specification:
+    if (decimals := fields.get("decimals")) is None:
+        return replace(limits, **fields)
+    if not (float(decimals).is_integer() and abs(decimals) <= MOST_DECIMALS):
+        raise InputError(
+            f"{name} can't be rounded to {decimals:g} decimals. Give a whole number up to {MOST_DECIMALS}: "
+            "as many as the limit has, such as 1 for 7.5."
+        )
+    return replace(limits, **{**fields, "decimals": int(decimals)})
+
+
 def _check(name: str, limits: Specification) -> None:
     rising = {
         "lower boundary": limits.lower_boundary,
@@ -111,7 +123,10 @@ def _doubt(version: Version, name: str, limits: Specification) -> str | None:
     if (old := version.baseline.model.old) is None:
         return None
     column = old.variables.index(name)
-    count, readings = int(outside(old, {name: limits}).sum()), int(old.counts[:, column].sum())
+    count, readings = (
+        int(outside(replace(old, stated={}), {name: limits}).sum()),
+        int(old.counts[:, column].sum()),
+    )
     if count <= _DOUBTFUL_SHARE * readings:
         return None
     values = [value for value in old.values[:, column].tolist() if not math.isnan(value)]
@@ -141,12 +156,13 @@ def change_specifications(
                 raise InputError(
                     f"{row.name} has no variable {name!r}. Choose from {', '.join(version.variables)}."
                 )
-            before = asdict(in_force.get(name, Specification()))
-            if (after := {**before, **fields}) == before:
+            was = in_force.get(name, Specification())
+            limits = version.baseline.scales.rescaling(name).specification(_with_fields(name, was, fields))
+            if limits == was:
                 continue
             if name in own_limits_in_settings(site, version):
                 raise InputError(f"The limits of {name} can't be changed here. {LOCKED}")
-            _check(name, limits := Specification(**after))
+            _check(name, limits)
             if not confirmed and (doubt := _doubt(version, name, limits)):
                 raise DoubtError(doubt)
             declare(site, transaction, row, SpecificationChanged(name, limits), actor, reason)
@@ -158,8 +174,8 @@ def change_specifications(
                 name,
                 process=row.name,
                 reason=reason,
-                before=before,
-                after=after,
+                before=was.to_json(),
+                after=limits.to_json(),
             )
             changed.append(name)
     return changed

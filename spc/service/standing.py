@@ -7,6 +7,7 @@ from spc.domain.alerts import Alert, StoredAlert
 from spc.domain.findings import Findings, Flag, findings_in, findings_named
 from spc.domain.incidents import Incident
 from spc.domain.standing import RANKS, STATES, Standing
+from spc.domain.verdict import reasons, reasons_text
 from spc.service.site import Site
 from spc.settings import ProcessSettings
 from spc.store import alert_search, incidents, lot_causes
@@ -25,7 +26,7 @@ _SHELVABLE = ("breach", "drift", "homogeneity", "run_rule", "misfit", "settling"
 _LASTING = ("drift", "homogeneity", "run_rule")
 _NO_SETTINGS = ProcessSettings()
 # What is found against the specification or in a gauge holds whichever baseline is active.
-_OF_ANY_BASELINE = findings_in(Flag.SPECIFICATION | Flag.STUCK_GAUGE | Flag.DEAD_SENSOR)
+_OF_ANY_BASELINE = findings_in(Flag.SPECIFICATION | Flag.STUCK_GAUGE | Flag.DEAD_SENSOR | Flag.UNPROVEN)
 States = dict[str, str]
 
 
@@ -38,13 +39,16 @@ def _last_findings(process: ProcessGlance, settings: ProcessSettings) -> Finding
 
 
 def _by_last_lot(transaction: Transaction, process: ProcessGlance, findings: Findings) -> States:
-    if not (findings and process.last_number):
+    if not ((findings or process.last_incomplete) and process.last_number):
         return {}
     found = {}
     if process.last_version != process.active_version and findings - _OF_ANY_BASELINE:
         found["unproven"], findings = unjudged_by(process.active_version), findings & _OF_ANY_BASELINE
     [lot] = lot_causes.causes(transaction, process.id, [process.last_number])
-    worst = worst_finding(findings, lot.details)
+    worst = worst_finding(findings - {Flag.UNPROVEN}, lot.details)
+    if doubts := reasons_text(reason.summary for reason in reasons(lot.details)):
+        # Mere gaps are not read here: the charts judge what a lot has.
+        found["unproven"] = f"Lot {lot.name} is incomplete. {doubts}"
     return found | dict([worst] if worst else [])
 
 

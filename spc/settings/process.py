@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, FiniteFloat, model_validator
 
 from spc.errors import InputError
+from spc.readers.options import MOST_DECIMALS
 from spc.settings.section import Section
 from spc.settings.sources import SourceSettings, SqlSettings
 from spc.settings.values import (
@@ -26,6 +27,7 @@ Chart = Literal[
     "stuck_gauge",
     "changed",
     "dead_sensor",
+    "unproven",
 ]
 RunRules = Literal["off", "western-electric", "nelson"]
 DEFAULT_WINDOW, LONGEST_WINDOW = 5, 200
@@ -35,6 +37,7 @@ class SpecificationSettings(Section):
     lower: FiniteFloat | None = None
     upper: FiniteFloat | None = None
     nominal: FiniteFloat | None = None
+    decimals: int | None = Field(None, ge=-MOST_DECIMALS, le=MOST_DECIMALS)
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,19 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Texts = NDArray[np.object_]
 Sides = NDArray[np.int8]
+# Figures that a source gives beside its readings, such as a row's own limits: one for each item, or NaN.
+# Each is known by its kind and by its variable's column, which is -1 if it concerns the whole item.
+Stated = Mapping[tuple[str, int], Floats]
+
+
+class ItemLimits(NamedTuple):
+    """One variable's items against their specification. NaN is no limit."""
+
+    lower: Floats
+    upper: Floats
+    # The upper limit with the item's bonus.
+    allowed: Floats
+    out: Bools
 
 
 def lot_name(key: Any) -> str:
@@ -38,6 +51,8 @@ class Lots:
     labels: Mapping[str, Texts] = field(default_factory=dict)
     # Shaped like `values`: -1 where the value is a bound that the reading lies below, 1 above, else 0.
     censoring: Sides | None = None
+    # No statistic reads these. They only travel with their items.
+    stated: Stated = field(default_factory=dict)
 
     @classmethod
     def group(cls, variables: Sequence[str], item_lots: Any, values: Floats) -> tuple["Lots", Ints]:
@@ -76,6 +91,7 @@ class Lots:
     def join(cls, parts: Sequence["Lots"]) -> "Lots":
         """One after another. All parts have the same variables, in the same order."""
         labels = dict.fromkeys(name for part in parts for name in part.labels)
+        stated = dict.fromkeys(key for part in parts for key in part.stated)
         censored = any(part.censoring is not None for part in parts)
         return cls(
             parts[0].variables,
@@ -84,6 +100,7 @@ class Lots:
             np.concatenate([part.values for part in parts]),
             {name: np.concatenate([part.label(name) for part in parts]) for name in labels},
             np.concatenate([part.sides for part in parts]) if censored else None,
+            {key: np.concatenate([part.figures(*key) for part in parts]) for key in stated},
         )
 
     def __len__(self) -> int:
@@ -96,6 +113,11 @@ class Lots:
     def label(self, name: str) -> Texts:
         """Empty texts where the items lack that label."""
         return self.labels[name] if name in self.labels else np.full(len(self.values), "", dtype=object)
+
+    def figures(self, kind: str, column: int = -1) -> Floats:
+        """One entry of `stated`, or NaN for every item."""
+        found = self.stated.get((kind, column))
+        return np.full(len(self.values), np.nan) if found is None else found
 
     @property
     def sides(self) -> Sides:
@@ -171,14 +193,17 @@ class Lots:
     def only_variables(self, columns: Ints) -> "Lots":
         if np.array_equal(columns, np.arange(len(self.variables))):
             return self
+        moved = {-1: -1} | {column: place for place, column in enumerate(columns.tolist())}
         return replace(
             self,
             variables=tuple(self.variables[column] for column in columns.tolist()),
             values=self.values[:, columns],
             censoring=None if self.censoring is None else self.censoring[:, columns],
+            stated={(kind, moved[at]): own for (kind, at), own in self.stated.items() if at in moved},
         )
 
     def _with_items(self, names: Sequence[str], sizes: Ints, items: Ints) -> "Lots":
         labels = {name: texts[items] for name, texts in self.labels.items()}
         censoring = None if self.censoring is None else self.censoring[items]
-        return Lots(self.variables, names, sizes, self.values[items], labels, censoring)
+        stated = {key: figures[items] for key, figures in self.stated.items()}
+        return Lots(self.variables, names, sizes, self.values[items], labels, censoring, stated)

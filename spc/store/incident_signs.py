@@ -48,6 +48,8 @@ _WHOLE_PARTS = (
     "departure",
     "drift_lead",
     "groups",
+    "left_out",
+    "unproven",
 )
 _PARTS = (("diagnosis", "variables"), *((name,) for name in _WHOLE_PARTS))
 # Any other lot has no finding and counts in full, so it need not be read.
@@ -57,7 +59,8 @@ _REMARKABLE = or_(
     lots.c.set_up,
     lots.c.behind,
     lots.c.time < bindparam("before", type_=UtcTime),
-    *(cast(lots.c.details, Text).like(f'%"{part}"%') for part in ("unread", "groups")),
+    lots.c.incomplete,
+    cast(lots.c.details, Text).like('%"groups"%'),
     lots.c.number.in_(bindparam("also", expanding=True)),
 )
 _LOTS = WithParts(

@@ -21,6 +21,8 @@ _BRIEF = (
     "changes",
     "patterns",
     "drift_lead",
+    "unproven",
+    "left_out",
 )
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spc.domain.batch import NO_TIME, Batch
+from spc.domain.batch import NO_TIME, Batch, stated_document, stated_from
 from spc.domain.findings import NO_DETAILS, Details, Flag
 from spc.domain.judged import JudgedLots, StoredLot, Windows, with_none
 from spc.domain.judging import Judgement
@@ -68,6 +68,7 @@ class PackedItems(NamedTuple):
     item_times: bytes | None
     item_labels: Mapping[str, Sequence[str]] | None
     item_censoring: bytes | None
+    item_stated: Mapping[str, Sequence[float | None]] | None
 
     def batch(self, variables: tuple[str, ...]) -> Batch:
         """`variables` are those of the version that judged the lot."""
@@ -78,7 +79,15 @@ class PackedItems(NamedTuple):
         )
         return Batch(
             self.source,
-            Lots(variables, [self.name], np.array([len(values)]), values, labels, sides),
+            Lots(
+                variables,
+                [self.name],
+                np.array([len(values)]),
+                values,
+                labels,
+                sides,
+                stated_from(self.item_stated),
+            ),
             np.frombuffer(self.item_rows, dtype="<i8"),
             None if self.item_times is None else np.frombuffer(self.item_times, dtype="<i8"),
         )
@@ -176,6 +185,7 @@ def _verdict_columns(lots: JudgedLots) -> Columns:
         "name": list(lots.names),
         "item_t2": _packed_per_lot(lots.item_t2, lots.sizes),
         "details": _documents(lots.details),
+        "incomplete": [one is not NO_DETAILS and one.incomplete for one in lots.details],
     }
 
 
@@ -191,6 +201,7 @@ def _item_columns(batch: Batch, received: Sequence[datetime]) -> Columns:
         "item_times": [None] * count,
         "item_labels": [None] * count,
         "item_censoring": [None] * count,
+        "item_stated": [None] * count,
         "time": received,
     }
     if batch.times is not None:
@@ -202,6 +213,9 @@ def _item_columns(batch: Batch, received: Sequence[datetime]) -> Columns:
     if lots.censoring is not None:
         packed = _packed_per_lot(lots.censoring, lots.sizes, "i1")
         columns["item_censoring"] = [sides if any(sides) else None for sides in packed]
+    if lots.stated:
+        spans = map(slice, lots.starts.tolist(), (lots.starts + lots.sizes).tolist())
+        columns["item_stated"] = [stated_document(lots.stated, items) or None for items in spans]
     if batch.labels:
         labels = {name: values.tolist() for name, values in batch.labels.items()}
         columns["item_labels"] = [

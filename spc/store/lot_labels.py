@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
+from spc.domain.verdict import Verdict, verdict_of
 from spc.store import lot_ranges
 from spc.store.database import Transaction
 from spc.store.lot_ranges import Span
@@ -19,7 +20,12 @@ class Labelled(NamedTuple):
     void: bool
     set_up: bool
     late: bool
+    incomplete: bool
     item_labels: Mapping[str, Sequence[str]] | None
+
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.flags, self.incomplete or self.void or self.set_up)
 
     def values_of(self, label: str) -> list[str]:
         """The different ones."""
@@ -39,6 +45,7 @@ class Measured(NamedTuple):
     baseline_version: int
     item_values: bytes
     item_censoring: bytes | None
+    item_stated: Mapping[str, Sequence[float | None]] | None
     item_labels: Mapping[str, Sequence[str]] | None
     expected: bytes | None
 

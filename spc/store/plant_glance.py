@@ -50,6 +50,7 @@ class ProcessGlance(NamedTuple):
     last_lot: str | None
     last_flags: int | None
     last_version: int | None
+    last_incomplete: bool | None
     late_since: bool | None
     open_incidents: int
     acknowledged_incidents: int
@@ -110,7 +111,7 @@ def _query() -> Select[Any]:
     lasting, newest = (alerts.c.condition.is_not(None), uncleared), func.max(alerts.c.id + 0)
     return select(
         *processes.c[ProcessGlance._fields[:9]],
-        *lots.c["number", "name", "flags", "baseline_version"],
+        *lots.c["number", "name", "flags", "baseline_version", "incomplete"],
         _own(
             newest_stored, newest_stored.c.late, newest_stored.c.number == processes.c.lot_count
         ).scalar_subquery(),

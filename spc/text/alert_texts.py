@@ -11,6 +11,8 @@ from spc.domain.alerts import MISFIT, Alert
 from spc.domain.findings import Change, Findings, Flag, SpecificationFault, findings_named
 from spc.domain.judged import JudgedLot, JudgedLots, Point
 from spc.domain.judging import Rules
+from spc.domain.own_limits import OtherLimits
+from spc.domain.verdict import reasons_text, unproven_reasons
 from spc.stats.distributions.generalized import APPROXIMATE
 from spc.stats.models.calibrated.charts import CALIBRATED
 from spc.stats.phrasing import counted, listed
@@ -148,6 +150,21 @@ def _stuck_gauge(lot: JudgedLot, number: int) -> Alert:
     return Alert("data", "stuck_gauge", f"Lot {lot.name}: a gauge may be stuck", summary, (), number)
 
 
+def _unproven(lot: JudgedLot, number: int) -> Alert:
+    found = [reason.summary for reason in unproven_reasons(lot.details.unproven)]
+    summary = f"{reasons_text(found)} Hold the lot until somebody has checked."
+    return Alert("data", "unproven", f"Lot {lot.name}: not shown to conform", summary, (), number)
+
+
+def other_limits(source: str, found: Sequence[OtherLimits]) -> Alert:
+    summary = reasons_text(one.summary for one in found)
+    return Alert("data", "other_limits", f"{source} has other limits than those in force", summary)
+
+
+def limits_lost(version: int, warnings: Sequence[str]) -> Alert:
+    return Alert("data", "limits_lost", f"Baseline {version} checks fewer limits", reasons_text(warnings))
+
+
 def _lot_alerts(lot: JudgedLot, number: int, findings: Findings, units: Mapping[str, str]) -> list[Alert]:
     """An alert for each kind among `findings`. Breaches of several T² charts make one."""
     breached = [(chart, point) for chart, point in lot.t2_points.items() if chart in findings]
@@ -161,6 +178,7 @@ def _lot_alerts(lot: JudgedLot, number: int, findings: Findings, units: Mapping[
         Flag.STUCK_GAUGE: _stuck_gauge,
         Flag.CHANGED: _changed,
         Flag.DEAD_SENSOR: _dead_sensor,
+        Flag.UNPROVEN: _unproven,
     }
     return found + [make(lot, number) for flag, make in makers.items() if flag in findings]
 

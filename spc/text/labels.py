@@ -2,6 +2,7 @@
 
 from spc.domain.alerts import Kind
 from spc.domain.findings import BREACH, Flag
+from spc.domain.verdict import Verdict
 
 # Plain words first, the symbol second.
 CHARTS = {
@@ -28,9 +29,13 @@ _FINDINGS = {
     Flag.CHANGED: ("watch", "Fixed value changed"),
     Flag.DEAD_SENSOR: ("watch", "Dead sensor"),
     Flag.RUN_RULE: ("watch", "Unusual pattern"),
+    Flag.UNPROVEN: ("watch", "Incomplete"),
 }
 
 
-def badges(flags: int) -> list[tuple[str, str]]:
+def badges(flags: int, verdict: Verdict = "pass") -> list[tuple[str, str]]:
     """The tone and the words of each finding, worst first."""
-    return [words for flag, words in _FINDINGS.items() if flags & flag] or [("calm", "In control")]
+    found = [words for flag, words in _FINDINGS.items() if flags & flag]
+    if verdict == "incomplete" and not flags & Flag.UNPROVEN:
+        found.append(("idle", "Incomplete"))
+    return found or [("calm", "In control")]

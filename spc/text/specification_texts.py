@@ -5,6 +5,7 @@ import re
 
 from spc.errors import InputError
 from spc.readers.measurements import Specification
+from spc.stats.phrasing import counted
 
 # The fields of `Specification`, in the order in which people give them.
 FIELDS = {
@@ -13,6 +14,7 @@ FIELDS = {
     "nominal": "Nominal",
     "lower_boundary": "Lower boundary",
     "upper_boundary": "Upper boundary",
+    "decimals": "Rounded to decimals",
 }
 ORIGINS = {"settings": "the settings", "change": "an engineer", "baseline": "the baseline", "none": ""}
 
@@ -23,20 +25,14 @@ def exact_text(value: float | None) -> str:
 
 
 def limits_text(limits: Specification) -> str:
-    lower, upper = exact_text(limits.lower), exact_text(limits.upper)
-    ends = (
-        f"{lower} to {upper}"
-        if lower and upper
-        else f"at least {lower}"
-        if lower
-        else upper and f"at most {upper}"
-    )
     more = [
-        f"{label.lower()} {exact_text(value)}"
+        f"readings rounded to {counted(value, 'decimal')}"
+        if name == "decimals"
+        else f"{label.lower()} {exact_text(value)}"
         for name, label in FIELDS.items()
         if name not in ("lower", "upper") and (value := getattr(limits, name)) is not None
     ]
-    return ", ".join([ends or "no limits", *more])
+    return ", ".join([str(limits), *more])
 
 
 def typed_number(text: str) -> float | None:

@@ -2,6 +2,7 @@
 
 from spc.domain.findings import T2_CHARTS, Details, Findings, Flag
 from spc.domain.standing import Standing
+from spc.domain.verdict import reasons_text, unproven_reasons
 from spc.stats.phrasing import listed
 from spc.text.alert_texts import changes_text, outside_text
 from spc.text.numbers import share_text
@@ -52,4 +53,6 @@ def worst_finding(findings: Findings, details: Details) -> tuple[str, str] | Non
     # Last, since a faulty gauge makes patterns too.
     if Flag.RUN_RULE in findings:
         return "run_rule", patterns_text(details.patterns)
+    if Flag.UNPROVEN in findings:
+        return "unproven", reasons_text(reason.summary for reason in unproven_reasons(details.unproven))
     return None

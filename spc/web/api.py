@@ -1,7 +1,6 @@
 """The JSON API. docs/http-api.md describes it."""
 
 import hashlib
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Header, Query, Request, Response
@@ -32,7 +31,7 @@ class Verdict(BaseModel):
     )
     breach: bool = Field(description="Whether any scored lot exceeded a T² limit.")
     out_of_specification: bool
-    lots: list[dict[str, Any]] = Field(description="The scored lots, each with its `status`.")
+    lots: list[dict[str, Any]] = Field(description="The scored lots, each with its `verdict` and `status`.")
     unscored: list[dict[str, Any]] = Field(description="Lots that had no item to score.")
     held: list[dict[str, Any]] = Field(
         description="Lots that conflict with stored ones, and were not scored."
@@ -110,30 +109,16 @@ def get_lot(visit: Viewer, name: str, number: Number) -> Response:
     return JSONResponse(lot_view.one_lot(visit.site, name, number))
 
 
-def _verdict(receipt: Mapping[str, Any]) -> tuple[str, int]:
-    """What was not judged gets a failing status, for a caller that looks at nothing else."""
-    if receipt["held"]:
-        return "held", 409
-    if not receipt["lots"]:
-        return "out_of_specification" if receipt["out_of_specification"] else "unscored", 422
-    found = [name for name in ("out_of_specification", "breach") if receipt[name]]
-    incomplete = receipt["left_out"] or any(
-        lot["partial"] or lot["void"] or lot["set_up"] for lot in receipt["lots"]
-    )
-    return found[0] if found else "incomplete" if incomplete else "pass", 200
-
-
 def _judged(visit: Visit, process: str, content: bytes | None, key: str | None) -> Response:
     source = None
     if content is None:
         source, content = visit.file()
     # Lots with no name are told apart by this and their row.
     source = key or source or f"post-{hashlib.sha256(content).hexdigest()[:20]}"
-    receipt = results.receipt_json(
-        visit.site, [ingest_bytes(visit.site, process, content, source, visit.actor)]
-    )
-    verdict, status = _verdict(receipt)
-    return JSONResponse({"verdict": verdict, **receipt}, status)
+    stored = ingest_bytes(visit.site, process, content, source, visit.actor, distinct=bool(key))
+    receipt = results.receipt_json(visit.site, [stored])
+    # What was not judged gets a failing status, for a caller that looks at nothing else.
+    return JSONResponse(receipt, 409 if receipt["held"] else 200 if receipt["lots"] else 422)
 
 
 @router.post(

@@ -57,8 +57,9 @@ def one_version(visit: Viewer, name: str, number: Number) -> Response:
 
 @router.post("/processes/{name}/baselines/{number}/activate")
 def activate(visit: Engineer, name: str, number: Number) -> Response:
-    baselines.activate_baseline(visit.site, name, number, visit.actor, visit.text("reason"))
-    return visit.go(visit.url("processes", name, "baselines"), f"Version {number} now judges new lots.")
+    warnings = baselines.activate_baseline(visit.site, name, number, visit.actor, visit.text("reason"))
+    told = " ".join([f"Version {number} now judges new lots.", *warnings[:1]])
+    return visit.go(visit.url("processes", name, "baselines"), told)
 
 
 @router.get("/baselines/new")

@@ -65,6 +65,7 @@ class Limits(Why):
     nominal: float | None = None
     lower_boundary: float | None = None
     upper_boundary: float | None = None
+    decimals: int | None = Field(None, description="Round each reading to so many before it is compared.")
     confirmed: bool = Field(False, description="Even if the old sample lies outside them.")
 
 

@@ -58,6 +58,13 @@ class DraftForm:
     def _names(self, key: str) -> list[str]:
         return list(dict.fromkeys(unquote(value) for value in self._fields.getlist(key)))
 
+    def _angles(self) -> dict[str, str]:
+        """By variable, as `StudyOptions` takes them."""
+        ticked = {
+            text: text if text in self._keys else text.rpartition("=")[0] for text in self._names("angle")
+        }
+        return {name: text for text, name in ticked.items() if name in self._keys}
+
     def _reading(self) -> ReadOptions:
         given = {name: self._fields[name] for name in READING_FIELDS if self._fields.get(name)}
         chosen = {"variables": list(self._keys) or None}
@@ -75,7 +82,7 @@ class DraftForm:
         lower, upper = (
             self._number(f"{end}.{key}", f"The {end} limit of {name}") for end in ("lower", "upper")
         )
-        if lower is None or upper is None or lower < upper:
+        if lower is None or upper is None or lower < upper or name in self._angles():
             return Specification(lower, upper)
         message = f"The lower limit of {name}, {lower:g}, must be below its upper limit, {upper:g}."
         self.mistakes.append(FieldError(f"lower.{key}", message))
@@ -93,6 +100,7 @@ class DraftForm:
             alpha=StudyOptions.alpha if alpha is None else alpha,
             target={name: target for name, target in targets.items() if target is not None} or None,
             log=[name for name in self._names("log") if name in self._keys],
+            angles=list(self._angles().values()),
             lot_variation="random" if fields.get("random") else "none",
             exclude=list(dict.fromkeys([*self._names("exclude"), *typed])),
             clean=bool(fields.get("clean")),

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 from fastapi import APIRouter, Response
 
+from spc.domain.judged import StoredLot
 from spc.errors import InputError
 from spc.service.incidents.stops import time_from
 from spc.service.ingest.intake import Receipt
@@ -21,7 +22,7 @@ from spc.service.ingest.typed import (
     store_typed,
 )
 from spc.service.views import overview
-from spc.service.views.verdicts import Verdict, verdicts
+from spc.service.views.verdicts import verdicts
 from spc.stats.phrasing import counted
 from spc.web.admission import Operator
 from spc.web.form_errors import FieldError, about
@@ -44,7 +45,11 @@ def _most_rows(sheet: Sheet) -> int:
 
 
 def _page(
-    visit: Visit, sheet: Sheet, typed: TypedLot, queries: Sequence[Query] = (), saved: Sequence[Verdict] = ()
+    visit: Visit,
+    sheet: Sheet,
+    typed: TypedLot,
+    queries: Sequence[Query] = (),
+    saved: Sequence[StoredLot] = (),
 ) -> Response:
     return visit.page(
         "enter.html",

@@ -10,7 +10,7 @@ from spc.baselining.options import StudyOptions
 from spc.demo.history import HISTORY
 from spc.demo.mailbox import free_port
 from spc.demo.plant import LINES, shift
-from spc.domain.studied import annotated, study_files
+from spc.domain.old_sample import annotated, study_files
 from spc.readers.reading import read_bytes
 from spc.service.baselines.versions import store_baseline
 from spc.service.ingest.intake import ingest_bytes

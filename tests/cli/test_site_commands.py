@@ -100,7 +100,8 @@ def test_an_exported_baseline_judges_alike_when_imported(spc, tubes):
     [
         lambda d: d.clear(),
         lambda d: d.pop("model"),
-        lambda d: d.update(format_version=3),
+        lambda d: d.update(format_version=4),
+        lambda d: d["provenance"].update(angles={"bore": {"turn": 0, "centre": 0}}),
         lambda d: d["old_items"].pop(),
         lambda d: d["model"].update(covariance=[[1, 2, 3], [2, 1, 2], [3, 2, 1]]),
         lambda d: d["model"].update(alpha=float("nan")),

@@ -8,7 +8,9 @@ WHOLE = [507, 512, 520, 520, 530, 528, 522, 527, 533, 530, 530, 527]
 
 
 def beside_a_measurement(name, cells):
-    return read(f"{name},length\n" + "".join(f"{cell},{50 + i / 8}\n" for i, cell in enumerate(cells)))
+    return read(
+        f"{name},length\n" + "".join(f"{cell},{50 + i * 5 % 13 / 8}\n" for i, cell in enumerate(cells))
+    )
 
 
 def test_columns_are_matched_by_name():
@@ -21,9 +23,11 @@ def test_columns_are_matched_by_name():
     assert found.other_columns["humidity"] == "not among the variables"
 
 
-def test_a_variable_in_another_unit_is_not_the_same_variable():
+def test_a_variable_is_found_in_another_unit_only_if_that_can_be_converted():
+    old = read("length [mm]\n1.5\n")
+    assert read_after(old, "length [in]\n1.5\n").units == {"length [mm]": "in"}
     with pytest.raises(InputError, match=r"'length \[mm\]'"):
-        read_after(read("length [mm]\n1.5\n"), "length [in]\n1.5\n")
+        read_after(old, "length [kg]\n1.5\n")
 
 
 def test_a_missing_variable_refuses_the_file():
@@ -169,7 +173,8 @@ def test_a_number_that_is_no_measurement_is_no_variable(name, cells):
     found = beside_a_measurement(name, cells)
     assert found.variables == ("length",)
     assert list(found.other_columns) == [name or "column 1"]
-    assert bool(found.notes) == (name == "x")
+    assert any("is no variable" in note for note in found.notes) == (name == "x")
+    assert len(found.notes) == (name in ("x", "Serial", "S/N"))
 
 
 @pytest.mark.parametrize(

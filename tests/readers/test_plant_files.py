@@ -45,7 +45,7 @@ def assert_one_gap(found):
         ("dataintegrity", 192, 0),
         ("Stav", 192, 24),
         ("质量", "Good", "Bad"),
-        ("Unit", "bar", "mbar"),
+        ("Unit", "bar", "V"),
     ],
 )
 def test_a_flag_or_another_unit_makes_a_gap(heading, usual, odd):
@@ -124,10 +124,11 @@ def test_limits_are_found(name):
     assert (found.values.tolist(), limits(found)) == (VALUES, LIMITS)
 
 
-def test_a_limit_in_another_unit_is_named_and_not_used():
-    found = read(under(["No", *TAGS], ["Unit", "V", "V", "V"], ["USL", "181V", "6500mV", "43"]))
-    assert limits(found) == [(None, 181), (None, 43)]
-    assert "'6500mV'" in found.notes[0]
+def test_a_limit_in_another_unit_is_converted_or_else_named_and_not_used():
+    found = read(under(["No", *TAGS], ["Unit", "V", "V", "V"], ["USL", "181V", "6500mV", "43mA"]))
+    assert limits(found) == [(None, 181), (None, 6.5)]
+    assert list(found.stated) == [("limit", 2)]
+    assert "'43mA'" in found.notes[0]
 
 
 @pytest.mark.parametrize("heading", ["Avg", "Value"])
@@ -170,14 +171,14 @@ def test_qif_results_may_lack_a_characteristic():
     assert read_after(read(export("results.qif")), later).left_out[0].values == (9.9959, None)
 
 
-def test_a_missing_column_a_misspelt_name_and_another_unit_still_refuse():
+def test_a_missing_column_a_misspelt_name_and_another_quantity_still_refuse():
     with pytest.raises(InputError, match="no column for the variable 'Press'"):
         read_after(read(LAYOUTS["long"]), "Oven,Flow\n180.1,42.2\n")
     with pytest.raises(InputError, match="no column for the variable 'Pres'"):
         read(LAYOUTS["long"], variables=("Oven", "Pres", "Flow"))
     old = read(LAYOUTS["long"].replace("Press", "Press [bar]"))
     with pytest.raises(InputError, match="no column for the variable 'Press"):
-        read_after(old, LAYOUTS["long"].replace("Press", "Press [psi]"))
+        read_after(old, LAYOUTS["long"].replace("Press", "Press [kg]"))
 
 
 def test_shuffled_tags_are_known_by_their_moments():

@@ -5,7 +5,7 @@ import pytest
 from spc.readers.all_items import all_items
 from tests.readers.samples import export, read, times, written
 
-ROWS = [(f"L{i // 2}", f"2026-03-17 08:{i:02}", i + 0.5) for i in range(20)]
+ROWS = [(f"L{i // 2}", f"2026-03-17 08:{i:02}", i * 7 % 20 + 0.5) for i in range(20)]
 
 
 def table(rows):

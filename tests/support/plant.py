@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import select
 
 from spc.baselining.options import StudyOptions
-from spc.domain.studied import study_files
+from spc.domain.old_sample import study_files
 from spc.readers.reading import read_bytes
 from spc.service.baselines.versions import store_baseline
 from spc.service.ingest.intake import ingest_bytes

@@ -3,6 +3,7 @@
 from spc.domain.alerting import FINDINGS_OF_ALERT
 from spc.domain.incident_summary import Summary
 from spc.domain.lot_json import lot_json
+from spc.domain.verdict import reasons, verdict_of
 from spc.service.replay import replay
 
 
@@ -22,16 +23,25 @@ def assert_same(found, right, where=""):
 
 
 def _replayed_json(lot):
+    own = reasons(lot.judged.details, lot.void, lot.set_up)
+    verdict = {
+        "verdict": verdict_of(lot.judged.flags * (not lot.void), bool(own)),
+        "incomplete": [one._asdict() for one in own],
+    }
     whole = lot_json(lot.judged)
     kept = (
         {key: whole[key] for key in ("lot", "size", "breach", "out_of_specification")} if lot.void else whole
     )
-    return kept | {
-        **{name: getattr(lot, name) for name in ("number", "void", "set_up", "late")},
-        **{name: getattr(lot.record, name).isoformat() for name in ("time", "received_at")},
-        "baseline_version": lot.record.version,
-        "source": lot.record.arrived.source,
-    }
+    return (
+        kept
+        | verdict
+        | {
+            **{name: getattr(lot, name) for name in ("number", "void", "set_up", "late")},
+            **{name: getattr(lot.record, name).isoformat() for name in ("time", "received_at")},
+            "baseline_version": lot.record.version,
+            "source": lot.record.arrived.source,
+        }
+    )
 
 
 def assert_equals_replay(plant, process="tubes", *, words=True):

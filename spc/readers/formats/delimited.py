@@ -33,6 +33,8 @@ BLOCK_BYTES = 2**22
 _DELIMITERS = "\t;|,"
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _SEP_LINE = re.compile(rb'"?sep=([^\n"])"?[ ,;\t]*\n', re.IGNORECASE)
+_INDICES = re.compile(rb"\[\d+, ?\d")
+_OPEN_INDEX, _REST_OF_INDEX = re.compile(r"\[\d+(?:,\d+)*$"), re.compile(r"\d+(?:\].*)?")
 _LONGEST_LINE = 2**22
 _SAMPLE_BYTES = 2**18
 _SAMPLE_ROWS = 120
@@ -42,6 +44,17 @@ _TAIL_BYTES = 2**11
 _THREADS = min(4, os.cpu_count() or 1)
 
 
+def _with_whole_indices(cells: list[str]) -> list[str]:
+    """Euromap 63 does not quote a name such as ActTmpBrlZn[1,2], which a comma then cuts in two."""
+    joined: list[str] = []
+    for cell in cells:
+        if joined and _OPEN_INDEX.search(joined[-1]) and _REST_OF_INDEX.fullmatch(cell):
+            joined[-1] += f",{cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
 class _Cursor:
     """Reads rows one by one, and knows the byte and the line that it has reached."""
 
@@ -49,6 +62,9 @@ class _Cursor:
         self.data, self.delimiter, self.position = data, delimiter, position
         self.line = data.count(b"\n", 0, position)
         self._ran_out = False
+        self._has_indices = delimiter == "," and bool(
+            _INDICES.search(data, position, position + _SAMPLE_BYTES)
+        )
         self.unclosed: int | None = None
 
     def _lines(self) -> Iterator[str]:
@@ -76,6 +92,8 @@ class _Cursor:
                 cells: list = [cell.strip() for cell in next(reader)]
             except csv.Error:
                 raise limits.cell_too_long(number) from None
+            if self._has_indices:
+                cells = _with_whole_indices(cells)
             if self._ran_out and self.line == number:
                 self.unclosed = number
             if self.line > number:

@@ -15,11 +15,11 @@ from spc.readers.formats.qdas_items import iso_time, join_values
 from spc.readers.formats.qdas_syntax import Characteristic, Fields, TransferFile
 from spc.readers.layouts.grouping import choose_product
 from spc.readers.layouts.tolerances import offset_from, specification
-from spc.readers.measurements import Specification
+from spc.readers.measurements import LOWER, UPPER, Specification
 from spc.readers.messages import listed, quoted
 from spc.readers.options import ReadOptions
-from spc.readers.table import Table, column_name
-from spc.readers.values.cells import Cell, Column, tidy
+from spc.readers.table import UNIT, Table, column_name
+from spc.readers.values.cells import Cell, Column, tidy, to_cell
 from spc.readers.values.encoding import Text
 from spc.readers.values.numerals import readings
 
@@ -75,11 +75,15 @@ def read_qdas(texts: Sequence[Text], options: ReadOptions, remembered: ReadOptio
     # A part that is described several times over has its items one after another.
     items: list[dict[str, Fields]] = []
     names: dict[str, None] = {}
+    # Each description may have other limits and units.
+    described: list[tuple[int, dict[str, Specification], dict[str, str]]] = []
     for part in (part for part, number in numbers.items() if number == product):
+        table.specifications, table.units = dict(table.specifications), dict(table.units)
         measured = _measured(file, part, table)
         names |= dict.fromkeys(measured)
         joined = join_values(file, measured, table.notes)
         items += [item for item in joined if any(value.get(syntax.VALUE) for value in item.values())]
+        described.append((len(items), table.specifications, table.units))
         limits.check(len(items) * len(names), limits.MAX_QDAS_VALUES, "values")
     if not items:
         raise InputError(
@@ -90,6 +94,13 @@ def read_qdas(texts: Sequence[Text], options: ReadOptions, remembered: ReadOptio
         Column.of(name, [_cell(item.get(name, {})) for item in items], "measured") for name in names
     ]
     table.columns = _described(items, table, {words.key(name) for name in names}) + table.columns
+    which = np.searchsorted([end for end, _, _ in described], np.arange(len(items)), side="right")
+    for name in names if len(described) > 1 else ():
+        stated = [own.get(name, Specification()) for _, own, _ in described]
+        cells: dict[str, list[Cell]] = {
+            side: [to_cell(getattr(one, side)) for one in stated] for side in (LOWER, UPPER)
+        } | {UNIT: [units.get(name, "") for _, _, units in described]}
+        table.beside |= {(kind, name): Column.of("", own).take(which) for kind, own in cells.items()}
     return table
 
 

@@ -6,9 +6,12 @@ import os
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from spc.errors import InputError, SpcError
 from spc.readers import size_limits as limits
@@ -146,14 +149,34 @@ def _rows(sheet: dict[str, Any]) -> Iterator[Row]:
 
 
 def _table(sheet: dict[str, Any], format: str, options: ReadOptions) -> Table:
-    width = max(map(extent, sheet["rows"][-_LATE_ROWS:]))
-    return table_of_grid(_rows(sheet), options, format, ReadOptions(sheet=tidy(sheet["name"])), width)
+    width, percents = max(map(extent, sheet["rows"][-_LATE_ROWS:])), sheet.get("percents", ())
+    is_shown = options.percent_cells != "fraction"
+    if percents and is_shown:
+        sheet = sheet | {"rows": [list(row) for row in sheet["rows"]]}
+        for row, column in percents:
+            sheet["rows"][row][column] = float(f"{100 * sheet['rows'][row][column]:.15g}")
+    table = table_of_grid(_rows(sheet), options, format, ReadOptions(sheet=tidy(sheet["name"])), width)
+    counts = Counter(column for row, column in percents if row + sheet["top"] >= table.rows[0] - 1)
+    columns = [
+        table.columns[at]
+        for at, count in counts.items()
+        if 2 * count > np.isfinite(table.columns[at].numbers).sum()
+    ]
+    if is_shown:
+        table.units |= {column.name: "%" for column in columns}
+    elif columns:
+        table.notes.append(
+            f"The per cent cells of {listed(column.name for column in columns)} were read as fractions, so "
+            "that 2% is 0.02, and their limits must be fractions too. A new baseline reads them as they are "
+            "shown."
+        )
+    return table
 
 
 def _fit(table: Table, options: ReadOptions, remembered: ReadOptions) -> int:
     """2 for a sheet of measurements, 1 for a sheet with one column of numbers, as notes may have, else 0."""
     try:
-        if options.variables and all(table.find(name) for name in options.variables):
+        if options.variables and all(table.find_variable(name) for name in options.variables):
             return 2
         if any(claim.sureness == Sureness.SURE for _, claim in claims(table, Hints(options, remembered))):
             return 2

@@ -9,6 +9,7 @@ import numpy as np
 
 from spc.errors import InputError
 from spc.readers import vocabulary as words
+from spc.readers.layouts.long_values import without_units
 from spc.readers.messages import listed, quoted, setting
 from spc.readers.table import Table, doubled
 from spc.readers.values.cells import Column, Floats
@@ -36,7 +37,7 @@ _FEW = 5
 # Shifts, lines and heads are numbered up to about here, and no reading has ten digits.
 _HIGHEST_CODE, _TEN_DIGITS = 12, 1e9
 # Fewer whole numbers than these fall into a pattern by chance too often.
-_LEAST_TO_COUNT = 5
+_LEAST_TO_COUNT, _LEAST_TO_SHUFFLE = 5, 8
 _LEAST_FOR_PATTERN = 10
 # The years 2000 to 2050, as a spreadsheet counts days.
 _SERIALS = (36_526, 54_789)
@@ -45,7 +46,7 @@ _NUMBER_AND_UNIT = re.compile(r"[-+]?(?:\d*[.,]\d+ ?\D{1,5}|\d+(?: ?%|°.?| [^\W
 
 
 def named_variables(table: Table, names: Sequence[str]) -> list[Column]:
-    found = [table.find(name) for name in names]
+    found = [table.find_variable(name) for name in names]
     if missing := [name for name, column in zip(names, found, strict=True) if column is None]:
         raise InputError(
             f"it has no column for the variable{'s' * (len(missing) > 1)} {listed(missing)}. Its columns are "
@@ -97,10 +98,9 @@ def found_variables(table: Table, taken: Collection[Column], keep_sparse: bool) 
         is_plain = reason in (None, TEXT, UNNAMED, LABEL) or (
             column.origin == "context" and table.format != "json" and not has_fractions(column)
         )
-        if not is_plain and column.name and not words.role(column.name):
+        if not is_plain and column.name and (not words.role(column.name) or _belies_its_name(column)):
             table.notes.append(
-                f"Column {quoted(column.name)} is no variable: it {reason}. If it is measured, name it in "
-                f"{setting('variables')}; if it names the lots, set {setting('lot_column')}."
+                f"Column {quoted(column.name)} is no variable: it {reason}. {_how_to_keep(column)}"
             )
         elif reason == UNNAMED and has_fractions(column):
             place = table.columns.index(column) + 1
@@ -108,6 +108,31 @@ def found_variables(table: Table, taken: Collection[Column], keep_sparse: bool) 
                 f"Column {place} has numbers but no name, and was not read. Name it, if it is measured."
             )
     return columns
+
+
+def _belies_its_name(column: Column) -> bool:
+    """Whether numbers under a name such as 'Units' or 'Number' scatter and repeat, as counts do."""
+    numbers = (rough := column.sample(_SAMPLE).rough)[np.isfinite(rough)]
+    if (
+        len(numbers) < _LEAST_TO_COUNT
+        or column.origin != "table"
+        or _why_numbering(numbers, column.head(0), None)
+    ):
+        return False
+    distinct, role = len(np.unique(numbers)), words.role(column.name)
+    least = 1 if role in ("unit", "index") else _HIGHEST_CODE
+    return distinct > least and not _rises(numbers) and (role == "unit" or distinct < len(numbers))
+
+
+def _how_to_keep(column: Column) -> str:
+    """Only what would work on this column."""
+    share = np.isfinite(without_units(column).rough).mean()
+    if share < 0.5:
+        return "To watch it, fill it with numbers" + (
+            ", or use --model auto." if np.isfinite(column.rough[column.filled]).all() else "."
+        )
+    lots = f"; if it names the lots, set {setting('lot_column')}" * looks_like_lots(column.names[0])
+    return f"If it is measured, name it in {setting('variables')}{lots}."
 
 
 def _only_lacks_readings(column: Column, reason: str | None) -> bool:
@@ -197,6 +222,8 @@ def _why_numbering(numbers: Floats, sample: Column, role: words.Role | None) -> 
     steps = np.diff(numbers)
     if len(numbers) >= _LEAST_TO_COUNT and ((steps == 1).all() or (steps == -1).all()):
         return "counts the rows"
+    if len(numbers) >= _LEAST_TO_SHUFFLE and np.array_equal(np.sort(numbers), np.arange(len(numbers)) + 1):
+        return "numbers the rows in another order"
     if len(numbers) < _LEAST_FOR_PATTERN or not steps.any():
         return None
     if (steps > 0).all():

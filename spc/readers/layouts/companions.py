@@ -1,43 +1,146 @@
 """Columns that say something of the variable beside them, as 'Bore USL' and 'Oven.Quality' do."""
 
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import cast, get_args
+
+import numpy as np
+import pandas as pd
 
 from spc.readers import vocabulary as words
 from spc.readers.layouts import signs
-from spc.readers.layouts.long_values import holds_opc_codes, honour_flags, is_quality, speaks_of_quality
+from spc.readers.layouts.column_roles import has_fractions, why_no_variable
+from spc.readers.layouts.long_values import (
+    holds_opc_codes,
+    honour_flags,
+    is_quality,
+    speaks_of_quality,
+    take_units,
+    without_units,
+)
+from spc.readers.layouts.reading_limits import unit_of
 from spc.readers.layouts.tolerances import Tolerances
+from spc.readers.measurements import BONUS
+from spc.readers.messages import listed, setting
 from spc.readers.options import ReadOptions
-from spc.readers.table import Table
+from spc.readers.table import UNIT, Table
 from spc.readers.values.cells import Column
 
+_MOST_OF_A_LABEL = 5
 _SEPARATOR = re.compile(r"[\s_.:/-]+")
 _VALUE = re.compile(r"[\s_.:/-]+(?:value|val|pv|actual|meas|(?:ist|mess)?wert)$", re.IGNORECASE)
-# A limit may be changed now and then. A column that changes more often is measured.
-_MOST_CHANGES = 3
+_OF_A_LIMIT = ("lower", "upper", "plus", "minus", "both")
+
+
+def _kind(word: str, column: Column) -> str | None:
+    """What a column under this word states of a variable, if the word leaves no doubt."""
+    if words.role(word) == "unit" and signs.holds_words(column):
+        return UNIT
+    kind, is_certain = (BONUS, True) if words.is_bonus(word) else words.row_kind(word) or ("", False)
+    return (
+        kind if is_certain and kind != "summary" and np.isfinite(without_units(column).rough).any() else None
+    )
+
+
+def _state(
+    table: Table, tolerances: Tolerances, column: Column, kind: str, word: str, owners: Sequence[Column]
+) -> None:
+    for owner in owners:
+        table.beside[kind, owner.name] = column
+        if kind == UNIT:
+            table.units[owner.name] = Counter(filter(None, column.names[1][column.names[0]])).most_common(1)[
+                0
+            ][0]
+    if kind in get_args(words.RowKind):
+        tolerances.labels.setdefault(cast(words.RowKind, kind), word)
+        # The decimal mark is settled with their help.
+        first = column.cell(int(column.filled.argmax()))
+        tolerances.rows.setdefault(cast(words.RowKind, kind), {}).update(
+            {owner.name: first for owner in owners}
+        )
+    table.columns[table.columns.index(column)] = Column.empty(len(column))
+    table.other_columns[column.name] = "gives the units" if kind == UNIT else "is a tolerance"
+
+
+def _owners(table: Table, stating: Mapping[Column, str], options: ReadOptions) -> dict[Column, list[Column]]:
+    """Whose limits the columns under a bare 'USL' or 'LSL' are. Where nothing shows that, they have none."""
+    named = {words.key(name) for name in options.variables or ()}
+    measured = [
+        column
+        for column in table.columns
+        if column not in stating
+        and (column.key in named or (why_no_variable(column) is None and not words.is_statistic(column.name)))
+    ]
+    place = {column: at for at, column in enumerate(table.columns)}
+    if len(set(stating.values())) < len(stating):
+        # Each variable has its own, after it or before it.
+        after = bool(measured) and place[measured[0]] < min(map(place.__getitem__, stating))
+        sides = {one: [c for c in measured if (place[c] < place[one]) == after] for one in stating}
+        return {one: own[-1:] if after else own[:1] for one, own in sides.items()}
+    if not signs.is_series(column.name for column in measured):
+        measured = [c for c in measured if words.names_values(c.name)] or _near(measured, stating)
+    return dict.fromkeys(stating, measured)
+
+
+def _near(measured: Sequence[Column], stating: Mapping[Column, str]) -> list[Column]:
+    """The one variable whose readings lie about the two limits."""
+    ends = {kind: column.rough for column, kind in stating.items() if kind in ("lower", "upper")}
+    if len(ends) < 2:
+        return []
+    low, high = np.nanmin(ends["lower"]), np.nanmax(ends["upper"])
+    levels = [pd.Series(column.plausible).median() for column in measured]
+    near = [
+        one
+        for one, level in zip(measured, levels, strict=True)
+        if abs(level - (low + high) / 2) <= 2 * (high - low)
+    ]
+    return near if len(near) == 1 else []
+
+
+def _take_bare_limits(table: Table, tolerances: Tolerances, options: ReadOptions, wanted: set[str]) -> None:
+    free = (column for column in table.columns if column.origin == "table" and column.key not in wanted)
+    stating = {column: kind for column in free if (kind := _kind(column.name, column))}
+    if not (limits := [column.name for column, kind in stating.items() if kind in _OF_A_LIMIT]):
+        return
+    owners = _owners(table, stating, options)
+    for column, kind in stating.items():
+        _state(table, tolerances, column, kind, column.name, owners[column])
+    if not any(owners.values()):
+        tolerances.unreadable.update(column.name for column in table.columns)
+        table.notes.append(
+            f"Nothing shows whose limits are in {listed(limits)}, so no lot passes. Put the variable's name "
+            f"before each, as in 'Bore {limits[0]}', or name them in {setting('ignore_columns')}."
+        )
+
+
+def _take_units_in_cells(table: Table, wanted: set[str]) -> None:
+    """Readings such as '2.06 %'. A few that recur, such as '12 V', are more often a label."""
+    for place, column in enumerate(table.columns):
+        if column.origin != "table" or len(column.texts) == 1 or (bare := without_units(column)) is column:
+            continue
+        is_measured = signs.holds_numbers(bare) and not words.role(column.name) and has_fractions(bare)
+        if column.key in wanted or (is_measured and not wanted and len(column.texts) > _MOST_OF_A_LABEL):
+            table.columns[place], unit, units = take_units(column, unit_of(table, column))
+            table.units[column.name] = unit
+            table.beside |= {} if units is None else {(UNIT, column.name): units}
 
 
 def take_companions(table: Table, tolerances: Tolerances, options: ReadOptions) -> None:
-    """Use each variable's own limits and quality flags. A column named as a variable stays one."""
+    """Use each variable's own unit, limits and quality flags. A column named as a variable stays one."""
     wanted = {words.key(name) for name in options.variables or ()}
+    _take_units_in_cells(table, wanted)
     found = [entry for entry in _companions(table) if entry[1].key not in wanted]
     stated = [
-        (variable, column, suffix, meaning[0])
-        for variable, column, suffix in found
-        if (meaning := words.row_kind(suffix))
-        and meaning[1]
-        and meaning[0] != "summary"
-        and _is_steady(column)
+        (variable, column, word, kind) for variable, column, word in found if (kind := _kind(word, column))
     ]
     # A target with no limits is a set point, which may be watched itself.
-    limited = {variable for variable, _, _, kind in stated if kind != "nominal"}
-    for variable, column, suffix, kind in stated:
-        if variable in limited:
-            tolerances.rows.setdefault(kind, {})[variable.name] = column.cell(column.filled.nonzero()[0][-1])
-            tolerances.labels.setdefault(kind, suffix)
-            table.columns[table.columns.index(column)] = Column.empty(len(column))
-            table.other_columns[column.name] = "is a tolerance"
+    limited = {variable for variable, _, _, kind in stated if kind in _OF_A_LIMIT}
+    for variable, column, word, kind in stated:
+        if variable in limited or kind != "nominal":
+            _state(table, tolerances, column, kind, word, [variable])
+    _take_bare_limits(table, tolerances, options, wanted)
     is_opc = any(holds_opc_codes(column) and is_quality(column) for _, column, _ in found)
     # Beside limits, 'bad' is a verdict on the part, and a bad part must not be hidden.
     for variable, column, suffix in () if tolerances.rows else found:
@@ -51,14 +154,19 @@ def _companions(table: Table) -> Iterator[tuple[Column, Column, str]]:
     stems = {words.key(_VALUE.sub("", words.split_unit(c.name)[0])): c for c in columns}
     for column in columns:
         name = words.split_unit(column.name)[0]
-        for gap in reversed(list(_SEPARATOR.finditer(name))):
-            variable = stems.get(words.key(name[: gap.start()])) if gap.start() else None
-            if variable is not None and variable is not column and signs.holds_numbers(variable):
-                yield variable, column, name[gap.end() :]
+        gaps = list(_SEPARATOR.finditer(name))
+        splits = [(name[: gap.start()], name[gap.end() :]) for gap in reversed(gaps)]
+        # A limit's word may come first too.
+        splits += [(rest, word) for word, rest in splits if words.role(word) in ("lower", "upper", "nominal")]
+        for stem, word in splits:
+            variable = stems.get(words.key(stem)) if stem else None
+            if variable is not None and variable is not column and _may_be_measured(variable):
+                yield variable, column, word
                 break
 
 
-def _is_steady(column: Column) -> bool:
-    codes = column.names[0][column.filled]
-    changes = int((codes[1:] != codes[:-1]).sum())
-    return signs.holds_numbers(column) and changes <= min(_MOST_CHANGES, len(codes) // 2)
+def _may_be_measured(column: Column) -> bool:
+    """A file of one item may have nothing but a bound or a gap in it."""
+    return signs.holds_numbers(column) or all(
+        not text or words.is_missing(text) for text in column.texts[:_MOST_OF_A_LABEL]
+    )

@@ -14,9 +14,10 @@ from spc.readers.layouts.signs import is_series
 from spc.readers.messages import setting
 from spc.readers.options import MOST_HEADER_ROWS, ReadOptions
 from spc.readers.table import NoTableError, Row, Table, TableBuilder, check_row, column_name
-from spc.readers.values.cells import Cell, tidy
+from spc.readers.values.cells import Cell, Column, tidy
 from spc.readers.values.numerals import is_number
 
+ABOVE_HEADER = "above the header"
 _HEAD_ROWS = 200
 _MOST_ROWS_ABOVE = 5000
 # Rows narrower than this share of the table's width, and more of them than a few titles, are a preamble.
@@ -25,6 +26,8 @@ _NARROW, _FEW_TITLES = 0.75, 20
 _RUN = 3
 # A row's label, such as 'Nominal', stands within its first cells.
 _LABEL_CELLS = 3
+# A scale has at least so many steps, which differ from the first by at most this share.
+_FEWEST_STEPS, _UNEVEN = 5, 0.2
 
 
 class Head:
@@ -43,6 +46,8 @@ class Head:
         else:
             start = _end_of_preamble(head, rows, width)
             at = start + _best(head[start : start + _HEAD_ROWS], options.variables or ())
+            # A report may have the header again for each of its blocks.
+            at = [cells for _, cells in head].index(head[at][1])
         header = whole_header(head, at, options)
         self.above, self.below = head[: header.first], head[header.last + 1 :]
         self.number, self.cells = head[header.first][0], header.cells
@@ -55,7 +60,7 @@ class Head:
 
     def finish(self, builder: TableBuilder, dialect: ReadOptions) -> Table:
         table = builder.build()
-        table.other_rows.update({number: "above the header" for number, _ in self.above})
+        table.other_rows.update({number: ABOVE_HEADER for number, _ in self.above})
         table.above = self.above[-_FEW_TITLES:]
         count = len(self._own_rows)
         table.dialect = ReadOptions(header_row=self.number, header_rows=count if count > 1 else None).over(
@@ -197,6 +202,8 @@ def _first_numbering(head: list[Row], numeric: np.ndarray) -> int | None:
     for at in np.flatnonzero(numeric.sum(axis=1) >= _RUN)[:1].tolist():
         cells = [tidy(cell) for cell in head[at][1]]
         numbers = [cell for cell, is_numeric in zip(cells, numeric[at], strict=False) if is_numeric]
+        if not numeric[at, 0] and _is_scale(numbers):
+            return at
         if not all(
             cell.isascii() and cell.isdigit() and len(cell) < limits.MAX_NAME_LENGTH for cell in numbers
         ):
@@ -207,6 +214,12 @@ def _first_numbering(head: list[Row], numeric: np.ndarray) -> int | None:
         if rises and not numeric[at, 0] and (counts or not all(map(str.isdigit, below))):
             return at
     return None
+
+
+def _is_scale(numbers: list[str]) -> bool:
+    """Whether they go in equal steps, as a spectrum's wavelengths do."""
+    steps = np.diff(Column.of("", numbers).rough)
+    return len(steps) >= _FEWEST_STEPS and bool(steps[0] and (abs(steps / steps[0] - 1) < _UNEVEN).all())
 
 
 def _is_name(cell: Cell) -> bool:

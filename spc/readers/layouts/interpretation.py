@@ -1,11 +1,13 @@
 """From a table to Measurements. Every format comes this way."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from spc.errors import InputError
+from spc.readers import nets
 from spc.readers import size_limits as limits
 from spc.readers import vocabulary as words
 from spc.readers.layouts import chosen_roles
@@ -18,14 +20,17 @@ from spc.readers.layouts.column_roles import (
     named_variables,
     why_no_variable,
 )
+from spc.readers.layouts.file_verdicts import heed_verdicts
 from spc.readers.layouts.grouping import Grouping, choose_grouping, name_lots, suggest_lot_column
 from spc.readers.layouts.layout import Arranged, Hints
 from spc.readers.layouts.left_out import Items, find_left_out
+from spc.readers.layouts.reading_limits import Limits, limits_of, to_usual_unit, unit_of
 from spc.readers.layouts.registry import arrange
+from spc.readers.layouts.repeated_serials import Superseded, superseded_rows
+from spc.readers.layouts.report_blocks import add_head_of_report, take_block_titles
 from spc.readers.layouts.time_order import runs_backwards, time_order
-from spc.readers.layouts.tolerances import Tolerances, limit_in, specification
-from spc.readers.measurements import Measurements, Specification
-from spc.readers.messages import listed, quoted, setting
+from spc.readers.measurements import Measurements
+from spc.readers.messages import quoted, setting
 from spc.readers.options import ReadOptions
 from spc.readers.table import Table
 from spc.readers.values.cells import Column, Floats, Indices, Texts
@@ -35,6 +40,7 @@ from spc.readers.values.times import read_times
 HOLDS_TIMES = "holds the times"
 
 _SLAB = 8192
+_ROWS_TRIED = 20_000
 # In these a variable with no reading leaves no trace, where a table of items would keep its column.
 _ROW_PER_VARIABLE = ("long", "parts-across")
 
@@ -42,12 +48,28 @@ _ROW_PER_VARIABLE = ("long", "parts-across")
 def interpret(
     table: Table, source: str, options: ReadOptions, remembered: ReadOptions, zone: str
 ) -> Measurements:
-    """The table is changed on the way. A refusal names any other layout that the table may have."""
+    """The table is changed on the way. A refusal names the layout, if that was a guess."""
     hints = Hints(options, remembered, zone)
+    untouched = table.copy()
+
+    def read_with(advice: ReadOptions) -> Measurements | None:
+        """Only the first rows of a long table are tried."""
+        trial, own = untouched.copy(), advice.over(options.model_copy(update={"variables": None}))
+        trial.keep(np.arange(min(len(trial), _ROWS_TRIED)))
+        with suppress(InputError):
+            return _measure(trial, source, other := Hints(own, remembered, zone), _arrange(trial, other))
+        return None
+
     try:
-        return _measure(table, source, hints, _arrange(table, hints))
+        found = _measure(table, source, hints, _arrange(table, hints))
     except InputError as error:
-        raise type(error)(" ".join([str(error), *table.doubts])) from None
+        raise type(error)(" ".join([str(error), *table.layout_notes])) from None
+    doubts = tuple(nets.doubts_about(nets.Reading(found, table, hints, read_with)))
+    if not doubts:
+        return found
+    return replace(
+        found, doubts=(*found.doubts, *doubts), notes=(*(one.message for one in doubts), *found.notes)
+    )
 
 
 def _measure(table: Table, source: str, hints: Hints, arranged: Arranged) -> Measurements:
@@ -76,6 +98,8 @@ def _measure(table: Table, source: str, hints: Hints, arranged: Arranged) -> Mea
     stated = [cell for cells in tolerances.rows.values() for cell in cells.values()]
     of_texts, decimal = settle_decimal(table, columns, options, remembered, stated)
     values = _matrix(columns, of_texts)
+    for place, column in enumerate(columns if table.beside else ()):
+        to_usual_unit(table, column, values[:, place])
     # A query gives its rows in the order of its own cursor.
     moments = None if table.format == "sql" else times.values
     lots, faults = name_lots(table, grouping, source, runs_backwards(moments))
@@ -83,18 +107,27 @@ def _measure(table: Table, source: str, hints: Hints, arranged: Arranged) -> Mea
     other_columns, labels = _other_columns(table, columns, taken)
     variables = dict(zip(names, columns, strict=True))
     places = None if order is None else np.argsort(order)
-    left_out = find_left_out(
-        table, Items(variables, values, lots, times.values, labels, decimal, places), faults
-    )
-    kept = _kept(len(table), order, list(left_out))
+    own = Limits() if options.ignore_limits else limits_of(table, tolerances, variables, values, decimal)
+    doubts = [] if options.ignore_limits else heed_verdicts(table, own, names, columns, values)
+    serial, gone = words.serial_column(labels, options.item_column or remembered.item_column), Superseded([])
+    if serial:
+        column = next(column for column in table.columns if column.name == serial)
+        gone = superseded_rows(
+            table, column, lots if grouping.column else None, order, options.retest, variables
+        )
+    elif options.retest and not remembered.variables:
+        table.notes.append(f"No column of serials tells a retest. Name one in {setting('item_column')}.")
+    items = Items(variables, values, lots, times.values, labels, decimal, places, own.stated)
+    left_out = find_left_out(table, items, faults)
+    kept = _kept(len(table), order, [*left_out, *gone.positions])
+    left_out = {at: left_out[at] for at in left_out.keys() - gone.positions}
     if (
         grouping == Grouping()
         and grouping.numbers is None
         and not (options.variables or remembered.variables)
     ):
         suggest_lot_column(table, {name: other_columns[name] for name in labels})
-    specifications = _specifications(table, tolerances, variables, values, decimal)
-    units = (table.units.get(column.name) or words.split_unit(column.name)[1] for column in columns)
+    units = (unit_of(table, column) for column in columns)
     settled = ReadOptions.model_validate(
         {
             "variables": names,
@@ -104,6 +137,8 @@ def _measure(table: Table, source: str, hints: Hints, arranged: Arranged) -> Mea
             "time_column": times.columns[0].name or None if times.columns else None,
             "date_order": times.order,
             "decimal": decimal,
+            "item_column": layout.item_column or (serial if options.item_column else None),
+            **{name: getattr(options, name) for name in ("retest", "percent_cells", "ignore_limits")},
         }
     )
     return Measurements(
@@ -118,11 +153,17 @@ def _measure(table: Table, source: str, hints: Hints, arranged: Arranged) -> Mea
         labels={name: texts[kept] for name, texts in labels.items()},
         left_out=tuple(sorted(left_out.values(), key=lambda item: item.place or 0)),
         units={name: unit for name, unit in zip(names, units, strict=True) if unit},
-        specifications=specifications,
+        specifications=own.specifications,
         other_columns=other_columns,
         other_rows=dict(sorted(table.other_rows.items())),
         format=table.format,
-        notes=(*table.doubts, *table.notes),
+        notes=(*table.layout_notes, *(doubt.message for doubt in doubts), *table.notes),
+        doubts=tuple(doubts),
+        stated={key: figures[kept] for key, figures in own.stated.items()},
+        serial_column=serial,
+        superseded=gone.told,
+        first_pass_guessed=times.first_pass_guessed,
+        has_unusual_dates=times.is_unusual,
     )
 
 
@@ -130,12 +171,15 @@ def _arrange(table: Table, hints: Hints) -> Arranged:
     """Leave the table with a row for each item of one product, and nothing else."""
     roles = chosen_roles.chosen(hints)
     chosen_roles.name_by_place(table, hints)
+    take_block_titles(table)
     chosen_roles.drop_ignored_rows(table, roles)
     found = chosen_roles.fix_columns(table, roles)
     if table.is_described:
         arranged = Arranged(choose_grouping(table, hints.options, hints.remembered, is_long=False))
     else:
         arranged = arrange(table, hints)
+    if arranged.settled.layout == "long" and len(table) == 1:
+        add_head_of_report(table)
     # A layout may have made columns of what were rows.
     chosen_roles.check_found(table, hints, found | chosen_roles.fix_columns(table, roles))
     return replace(arranged, settled=roles.over(arranged.settled))
@@ -179,43 +223,3 @@ def _other_columns(
         labelling = sorted(labelling, key=lambda column: not words.role(column.name))[: limits.MAX_LABELS]
         table.notes.append(f"Only {limits.MAX_LABELS} of the other columns are kept with the items.")
     return reasons, {column.name: column.short_names[1][column.names[0]] for column in labelling}
-
-
-def _excludes_nominal(given: Mapping[words.RowKind, float | None]) -> bool:
-    """Whether what are called limits lie on either side of zero and not of the nominal, as offsets do."""
-    lower, nominal, upper = given.get("lower"), given.get("nominal"), given.get("upper")
-    if lower is None or nominal is None or upper is None:
-        return False
-    return lower <= 0 <= upper and not lower <= nominal <= upper
-
-
-def _specifications(
-    table: Table, tolerances: Tolerances, variables: dict[str, Column], values: Floats, decimal: str | None
-) -> dict[str, Specification]:
-    found = {}
-    labels = [tolerances.labels.get(side, "") for side in ("lower", "upper")]
-    are_limits = any(word in label.lower() for label in labels for word in ("sl", "limit", "spec"))
-    for place, (name, column) in enumerate(variables.items()):
-        cells = {kind: row.get(column.name, "") for kind, row in tolerances.rows.items()}
-        unit = table.units.get(column.name) or words.split_unit(column.name)[1]
-        given = {kind: limit_in(cell, decimal, unit) for kind, cell in cells.items()}
-        unread = [str(cell) for kind, cell in cells.items() if given[kind] is None]
-        if unread := [text for text in unread if any(map(str.isdigit, text))]:
-            table.notes.append(
-                f"The tolerance {listed(unread)} of {quoted(name)} was not used. Write it as a plain number, "
-                "in the variable's unit."
-            )
-        if column.name in table.specifications:
-            found[name] = table.specifications[column.name]
-        elif any(number is not None for number in given.values()):
-            called_tolerance = any("tol" in label.lower() for label in labels)
-            read = values[np.isfinite(values[:, place]), place]
-            typical = float(np.median(read)) if len(read) and called_tolerance else None
-            if stated := specification(given, not are_limits or _excludes_nominal(given), typical):
-                found[name] = stated
-            else:
-                table.notes.append(
-                    f"The tolerances of {quoted(name)} were not used: they lack a nominal, or are out of "
-                    "order."
-                )
-    return found

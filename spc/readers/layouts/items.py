@@ -9,7 +9,6 @@ from spc.readers.layouts.grouping import choose_grouping, fill_down, select_prod
 from spc.readers.layouts.layout import Arranged, Hints
 from spc.readers.layouts.remarks import set_remarks_aside
 from spc.readers.layouts.tolerances import Tolerances, add_rows_above
-from spc.readers.layouts.top_rows import note_far_first_row
 from spc.readers.table import Table
 
 NAME: Final = "items"
@@ -24,8 +23,6 @@ def arrange(table: Table, hints: Hints) -> Arranged:
         tolerances = set_remarks_aside(table, table.find(grouping.column or ""))
         add_rows_above(table, tolerances)
         tester_logs.mark_labels(table, tolerances)
-        if not hints.remembered.variables:
-            note_far_first_row(table)
     stopped_early = tester_logs.stopped_at_failure(table, tolerances)
     mark_damaged_rows(table, table.find(grouping.column or ""), None, stopped_early)
     if grouping.column:

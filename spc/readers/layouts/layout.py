@@ -15,11 +15,9 @@ from spc.readers.table import Table
 
 
 class Sureness(IntEnum):
-    # The table is read with a row for each item, and a note names this layout.
-    POSSIBLE = 1
     # The table is read in this layout, and a note names the other reading.
-    LIKELY = 2
-    SURE = 3
+    LIKELY = 1
+    SURE = 2
 
 
 @dataclass(frozen=True)

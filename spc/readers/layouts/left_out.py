@@ -30,7 +30,8 @@ class Items:
     labels: Mapping[str, Texts]
     decimal: str | None
     # Each row's place among the items, where that is not its position.
-    places: Indices | None = None
+    places: Indices | None
+    stated: Mapping[tuple[str, int], Floats]
 
 
 def find_left_out(table: Table, items: Items, lot_faults: Mapping[int, str]) -> dict[int, LeftOut]:
@@ -83,6 +84,7 @@ def _described(
             None if times[turn] is None else int(np.datetime64(times[turn], "us").astype(np.int64)),
             {name: texts[at] for name, texts in items.labels.items()},
             at if items.places is None else int(items.places[at]),
+            {key: float(figures[at]) for key, figures in items.stated.items()},
         )
 
 

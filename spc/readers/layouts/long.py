@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from spc.readers import vocabulary as words
 from spc.readers.formats.damage import mark_damaged_rows
 from spc.readers.layouts import signs
 from spc.readers.layouts.column_roles import has_fractions
+from spc.readers.layouts.file_verdicts import FAILS, verdicts_in
 from spc.readers.layouts.grouping import choose_grouping, fill_down, select_product
 from spc.readers.layouts.layout import Arranged, Claim, Hints, Layout
 from spc.readers.layouts.long_columns import LongColumns, asking, find_long_columns, joined_names, named
@@ -25,10 +27,11 @@ from spc.readers.layouts.long_values import (
 )
 from spc.readers.layouts.remarks import set_remarks_aside
 from spc.readers.layouts.tolerances import Tolerances, describes_variables, take_tolerances, tolerance_kind
+from spc.readers.measurements import BONUS
 from spc.readers.messages import listed, quoted, setting
 from spc.readers.options import ReadOptions
-from spc.readers.table import Table, column_name
-from spc.readers.values.cells import Column, Flags, Floats, Indices
+from spc.readers.table import UNIT, VERDICTS, Table, column_name
+from spc.readers.values.cells import Column, Flags, Floats, Indices, last_marked
 from spc.readers.values.times import read_times
 
 # Loggers record their own starts and stops under names such as $RT_OFF$.
@@ -100,16 +103,18 @@ def _is_total(naming: Column) -> Flags:
 def _pivot(table: Table, hints: Hints, found: LongColumns, lot: str) -> Tolerances:
     """Make the table wide. Gives the tolerances that stood in its columns."""
     naming = joined_names([table.require(name, "characteristic_column") for name in found.naming])
-    kinds, names = _characteristics(table, naming, hints.options)
     is_read = np.isfinite(table.require(found.value, "value_column").rough)
+    naming = _with_unnamed(table, naming, is_read)
+    kinds, names = _characteristics(table, naming, hints.options)
     if len(nameless := table.rows[is_read & ~naming.filled]):
         table.notes.append(
             f"Values with no name in column {quoted(naming.name)} were not used: {len(nameless)}, from row "
             f"{nameless[0]}. Write the name in every row."
         )
+    _note_verdicts(table, found, kinds >= 0, lot)
     table.keep(np.flatnonzero(kinds >= 0))
     kinds = kinds[kinds >= 0]
-    value, in_other_unit = honour_units(table, table.require(found.value, "value_column"), kinds)
+    value, units, in_other_unit = honour_units(table, table.require(found.value, "value_column"), kinds)
     lot_column = table.find(lot)
     lots = np.zeros(len(table), int) if lot_column is None else lot_column.names[0]
     others = [
@@ -118,7 +123,9 @@ def _pivot(table: Table, hints: Hints, found: LongColumns, lot: str) -> Toleranc
         if c is not value and c.name not in found.naming and not describes_variables(c)
     ]
     keys = [column for column in others if column is not lot_column]
-    groups = find_groups(keys, named(table, "item_column", hints), lots, kinds, lambda: _times(table, hints))
+    groups = find_groups(
+        keys, named(table, "item_column", hints), lots, kinds, lambda: _times(table, hints, kinds)
+    )
     if not groups.is_keyed and len(names) > 1:
         table.notes.append(
             "No column tells the items apart, so each characteristic's values were matched in their order. "
@@ -127,29 +134,106 @@ def _pivot(table: Table, hints: Hints, found: LongColumns, lot: str) -> Toleranc
 
     turn = pd.Series(kinds).groupby(signs.pairs(groups.numbers, kinds)).cumcount().to_numpy()
     items = groups.numbers if groups.is_timed else signs.pairs(groups.numbers, turn)
+    unsure = unmatched(groups, kinds, len(names))
     first = np.unique(items, return_index=True)[1]
     limits.check_shape(len(first), len(names) + len(others))
     where = np.full((len(names), len(first)), -1)
     where[kinds, items] = np.arange(len(table))
 
     rows = table.rows[first]
-    faults = {int(rows[items[at]]): reason for at, reason in unmatched(groups, kinds, len(names))}
+    faults = {int(rows[items[at]]): reason for at, reason in unsure}
+    if (
+        hints.options.retest in ("first", "last")
+        and groups.is_keyed
+        and words.serial_column((c.name for c in keys), hints.options.item_column)
+    ):
+        _complete_retests(where, groups.numbers[first])
+        faults = {}
     for at in np.flatnonzero(np.isin(table.rows, list(table.faults))):
         faults[int(rows[items[at]])] = table.faults[int(table.rows[at])]
     latest = dict(zip(names, np.where(in_other_unit[where], -1, where).max(axis=1).tolist(), strict=True))
-    tolerances = take_tolerances(table, latest, not _has_extremes(table, value, kinds))
+    tolerances, stated = take_tolerances(table, latest, not _has_extremes(table, value, kinds))
+    stated |= {UNIT: units} if units is not None and in_other_unit.any() else {}
+    if all(signs.determines(kinds, column.names[0]) for column in stated.values()):
+        stated = {kind: column for kind, column in stated.items() if kind == BONUS}
+    beside = {
+        (kind, name): column.take(own)
+        for kind, column in stated.items()
+        for name, own in zip(names, where, strict=True)
+    }
+    if VERDICTS in table.beside:
+        verdicts = np.append(table.beside[VERDICTS].numbers, 0)[where]
+        beside[VERDICTS] = Column.of(
+            "", np.where(verdicts.min(axis=0) < 0, FAILS, verdicts.max(axis=0)).tolist()
+        )
     table.other_columns |= dict.fromkeys(found.naming, "names the characteristics")
     table.other_columns[value.name] = "holds their values"
     of_values = [column for column in keys if _is_about_values(column, items, kinds)]
     table.set_aside(of_values, "describes each value, and not its item")
+    unused = [
+        c.name
+        for c in of_values
+        if signs.holds_numbers(c) and not (words.is_statistic(c.name) or verdicts_in([c]) is not None)
+    ]
+    if unused and not (hints.options.variables or hints.options.value_column):
+        table.notes.append(
+            f"The numbers in {listed(unused)} were not read, since the values are in {quoted(value.name)}. "
+            f"To watch one of them instead, set {setting('value_column')}."
+        )
     columns = [column.take(first).as_context() for column in others if column not in of_values]
     for name, places in zip(names, where, strict=True):
-        column, unit = take_units(value.take(places))
+        column, unit, own_units = take_units(value.take(places), table.units.get(name, ""))
+        beside |= {} if own_units is None else {(UNIT, name): own_units}
         columns.append(replace(column, name=name, origin="measured"))
         table.units |= {name: unit} if unit else {}
     table.faults = faults
     table.rebuild(columns, rows)
+    table.beside = beside
     return tolerances
+
+
+def _with_unnamed(table: Table, naming: Column, is_read: Flags) -> Column:
+    """In the report of one part, a reading with limits and no name is a characteristic all the same."""
+    has_limits = np.any([column.filled for column in table.columns if tolerance_kind(column)], axis=0)
+    places = np.flatnonzero(is_read & has_limits & ~naming.filled)
+    if not len(places) or len(naming.distinct()) < naming.filled.sum() or 2 * len(places) > len(naming):
+        return naming
+    source = np.arange(len(naming))
+    source[places] = len(naming) + np.arange(len(places))
+    return Column.joined([naming, Column.of("", [f"unnamed {at + 1}" for at in range(len(places))])]).take(
+        source
+    )
+
+
+def _note_verdicts(table: Table, found: LongColumns, is_read: Flags, lot: str) -> None:
+    """A part that fails a check which is not read is rejected all the same."""
+    if (verdicts := verdicts_in(c for c in table.columns if c.name not in found.naming)) is None:
+        worded = table.require(found.value, "value_column")
+        # A check by eye has its verdict in the place of a value.
+        if (
+            verdicts := verdicts_in(
+                [worded.take(np.where(np.isnan(worded.rough), np.arange(len(worded)), -1))]
+            )
+        ) is None:
+            return
+    if (unread := (verdicts == FAILS) & ~is_read).any():
+        keys = [*table.with_role("item", "sample"), *table.find_all(lot)]
+        parts = reduce(
+            signs.pairs,
+            (key.take(last_marked(key.filled)).names[0] for key in keys),
+            np.zeros(len(table), int),
+        )
+        verdicts = np.where(np.isin(parts, parts[unread]), FAILS, verdicts)
+    table.beside[VERDICTS] = Column.of("", verdicts.tolist())
+
+
+def _complete_retests(where: Indices, parts: Indices) -> None:
+    """A part that is measured again in some characteristics keeps its readings of the others."""
+    before: dict[int, int] = {}
+    for item, part in enumerate(parts.tolist()):
+        if part in before:
+            where[:, item] = np.where(where[:, item] < 0, where[:, before[part]], where[:, item])
+        before[part] = item
 
 
 def _has_extremes(table: Table, value: Column, kinds: Indices) -> bool:
@@ -162,9 +246,9 @@ def _has_extremes(table: Table, value: Column, kinds: Indices) -> bool:
     return any(2 * count > len(kinds) - variables for count in changes)
 
 
-def _times(table: Table, hints: Hints) -> Floats | None:
+def _times(table: Table, hints: Hints, kinds: Indices) -> Floats | None:
     notes = list(table.notes)
-    times = read_times(table, (), (), hints.options, hints.remembered, hints.zone).values
+    times = read_times(table, (), (), hints.options, hints.remembered, hints.zone, kinds).values
     # The items' times are read later, and what there is to note is noted then.
     table.notes = notes
     return None if times is None else np.where(np.isnat(times), np.nan, times.astype(np.int64))

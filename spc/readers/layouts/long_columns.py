@@ -1,8 +1,10 @@
 """Whether a table has a row for each value, and which of its columns name the variable and hold the value."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -29,21 +31,17 @@ from spc.readers.layouts.tolerances import tolerance_kind
 from spc.readers.messages import listed, quoted, setting
 from spc.readers.options import ReadOptions
 from spc.readers.table import Table
-from spc.readers.values.cells import Column, last_marked
+from spc.readers.values.cells import Column, Indices, last_marked
 
 _CHARACTERISTIC = re.compile(
     r"(?:characteristic|char|variable|feature|parameter|param|dimension|analyte|metric|property|(?:pruf)?merkmal)"
-    r"(?:name|id|no|nr|number|code)?"
+    r"(?:name|id|no|nr|number|code)?|尺寸|(?:[测測]量|[检檢][测測验驗])?(?:[项項]目|專案)"
 )
 # These may as well be labels of items, so their values must recur.
 _PERHAPS_CHARACTERISTIC = re.compile(
     r"(?:test|tag|measure|measurement|attribute|quantity|signal|key|)(?:name)?"
 )
-_VALUE = re.compile(
-    r"(?:measured|measurement|actual|numeric|result|test)?value|val|result|actual|measured|measurement|reading"
-    r"|(?:mess|ist)?wert|ist|valeur|valor"
-)
-_AXIS = re.compile(r"ax(?:is|e)?|achse|eje|asse")
+_AXIS = re.compile(r"ax(?:is|e)?|achse|eje|asse|[轴軸]")
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ def find_long_columns(table: Table, hints: Hints, ordered: bool) -> LongColumns 
     options = hints.options
     ordered = ordered or bool(options.value_column)
     values = named(table, "value_column", hints) or [
-        c for c in table.columns if _VALUE.fullmatch(words.bare(c.name)) and not np.isnan(c.rough).all()
+        c for c in table.columns if words.names_values(c.name) and not np.isnan(c.rough).all()
     ]
     stated = named(table, "characteristic_column", hints)
     if values and (names := stated or _by_heading(table, values, options)):
@@ -138,15 +136,40 @@ def _naming(table: Table, names: Sequence[Column], options: ReadOptions, is_stat
     for other in others:
         if _splits(table, first, other, other in names):
             is_whole = not (other.filled & ~first.filled).any()
-            is_enough = not is_stated and is_whole and signs.determines(other.names[0], first.names[0])
+            is_enough = (
+                not (is_stated or table.has_blocks)
+                and is_whole
+                and signs.determines(other.names[0], first.names[0])
+            )
             return (other.name,) if is_enough else tuple(column.name for column in in_order(other))
-    return (first.name,)
+    return (_finer_than(table, first, others).name if not is_stated else first.name,)
+
+
+def _finer_than(table: Table, naming: Column, others: Sequence[Column]) -> Column:
+    """A name that some parts have twice, and others once, is a feature's and not its characteristic's."""
+    keys = [c.names[0] for c in table.with_role("item", "sample") if c.filled.any() and "group" not in c.key]
+    if not keys:
+        return naming
+    parts = reduce(signs.pairs, keys)
+
+    def uses(column: Column) -> Indices:
+        return np.bincount(signs.pairs(parts, column.names[0])[column.filled], minlength=1)
+
+    if (own := uses(naming)).max() == own[own > 0].min(initial=own.max()):
+        return naming
+    is_finer = (
+        uses(one).max() == 1 and signs.count(one.names[0]) * signs.count(parts) <= 2 * len(table)
+        for one in others
+    )
+    return next(itertools.compress(others, is_finer), naming)
 
 
 def _splits(table: Table, naming: Column, other: Column, is_headed: bool) -> bool:
     """Whether a name covers several characteristics, as a bore has a diameter and a roundness."""
     kinds = naming.names[0]
-    if _AXIS.fullmatch(words.bare(other.name)) and (other.filled & ~naming.filled).any():
+    if _AXIS.fullmatch(words.bare(other.name)) and (
+        table.has_blocks or (other.filled & ~naming.filled).any()
+    ):
         return True
     finer = signs.pairs(kinds, other.names[0])
     if signs.count(finer) == signs.count(kinds):
@@ -174,7 +197,7 @@ def _by_shape(
     plain = [c for c in measured if len(c.name) == 1 or not words.is_statistic(c.name)]
     measured = plain or measured[: len(measured) == 1]
     unlikely = [c for c in unlikely if rescales(c, [other for other in measured if other is not c], options)]
-    found: list[tuple[Sureness, bool, int, Column, list[Column]]] = []
+    found: list[tuple[int, bool, int, Column, list[Column]]] = []
     for naming in (*names, *unlikely):
         own = [column for column in measured if column is not naming]
         if recurs(naming):
@@ -186,22 +209,22 @@ def _by_shape(
         sureness = sureness_of(table, naming, choices, is_sole=len(own) <= 1)
         if sureness and naming in unlikely:
             is_label = words.names_items(naming.name) and words.role(naming.name) not in ("item", "code")
-            sureness = min(sureness, Sureness.POSSIBLE if is_label or naming in measured else Sureness.LIKELY)
+            sureness = None if is_label or naming in measured else Sureness.LIKELY
         if (is_known or options.characteristic_column) and (len(choices) == 1 or sureness):
             sureness = Sureness.SURE if len(choices) == 1 else Sureness.LIKELY
         if sureness or ordered:
             is_named = is_known or words.names_characteristics(naming.name)
-            found.append((sureness or Sureness.POSSIBLE, is_named, len(naming.distinct()), naming, choices))
+            found.append((sureness or 0, is_named, len(naming.distinct()), naming, choices))
     if not found:
         return None
-    sureness, _, _, naming, choices = max(found, key=lambda entry: entry[:3])
+    rank, _, _, naming, choices = max(found, key=lambda entry: entry[:3])
     sign = (
         f"column {quoted(naming.name)} seems to name variables whose values are in {quoted(choices[0].name)}"
     )
     return LongColumns(
         _naming(table, [naming], options, bool(stated)),
         choices[0].name,
-        sureness,
+        Sureness(rank or Sureness.LIKELY),
         sign,
         tuple(c.name for c in choices[1:]),
     )

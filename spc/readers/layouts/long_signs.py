@@ -27,7 +27,7 @@ _KIND_OF_MEASURE = re.compile(r"[xyz]|diam\w*|durchmesser|radius|(?:true)?positi
 _IN_CYCLE = 0.8
 # A single reading of each variable shows different scales only if they differ by this factor.
 _WIDE_RANGE = 10
-_FEWEST_TO_RISE = 5
+_FEWEST_TO_RISE, _FEWEST_ROUNDS = 5, 3
 _ROWS_LOOKED_AT = 2000
 # A stated deviation may differ from the true one by this share of the largest.
 _ROUNDING = 0.01
@@ -83,6 +83,9 @@ def rescales(column: Column, measured: Sequence[Column], options: ReadOptions) -
     if len(measured) != 1:
         return False
     head = column.head(_ROWS_LOOKED_AT)
+    # Two readings of each code show no scatter to speak of.
+    if len(head) < _FEWEST_ROUNDS * len(head.distinct()):
+        return False
     # A coarse measurement recurs too, but not in a cycle.
     if why_no_variable(head) is None and not _cycles(head.names[0]):
         return False
@@ -145,25 +148,21 @@ def sureness_of(table: Table, naming: Column, values: Sequence[Column], is_sole:
         if len(values) > 1 and signs.is_series(value.name for value in values):
             # 'Actual 1' and 'Actual 2' are parts.
             return None
-        return _of_one_item(table, naming, values[0], is_named + is_value + is_described, is_sole)
+        return _of_one_item(table, naming, values[0], is_named + is_value + is_described)
     levels, scatters = _levels(naming, values[0])
-    is_apart = signs.are_far_apart(levels, scatters)
-    has_scales = is_apart and signs.differ_in_scale(levels)
-    if not (is_named or is_apart or is_described):
-        return Sureness.POSSIBLE if is_sole and come_together(table, naming) else None
+    has_scales = signs.are_far_apart(levels, scatters) and signs.differ_in_scale(levels)
+    if not (is_decided and (has_scales or is_described or (is_named and is_value))):
+        return None
     together = come_together(table, naming)
     is_gathered = together or _shares_a_key(table, naming, values)
     is_regular = is_gathered or _cycles(signs.glimpse(naming).names[0])
     if together is False and not (is_named or is_value or is_described or is_gathered):
         # Each row has a time of its own, as items of several products have.
-        return Sureness.POSSIBLE if is_sole and (has_scales or is_regular) else None
+        return None
     if is_named and is_sole and (has_scales or (is_value and is_regular)):
         return Sureness.SURE
-    if is_decided and (is_regular or is_named) and (has_scales or is_described):
-        return Sureness.LIKELY if len(values) == 1 or is_named else Sureness.POSSIBLE
-    if is_regular and (has_scales or (is_sole and (is_named or is_apart))):
-        return Sureness.POSSIBLE
-    return Sureness.POSSIBLE if is_sole and has_scales else None
+    is_likely = (is_regular or is_named) and (has_scales or is_described) and (len(values) == 1 or is_named)
+    return Sureness.LIKELY if is_likely else None
 
 
 def _is_described(table: Table, naming: Column) -> bool:
@@ -178,9 +177,7 @@ def _is_kind_of_measure(column: Column) -> bool:
     return any(_KIND_OF_MEASURE.fullmatch(words.bare(text)) for text in column.head(MOST_TRIED).distinct())
 
 
-def _of_one_item(
-    table: Table, naming: Column, value: Column, signs_seen: int, is_sole: bool
-) -> Sureness | None:
+def _of_one_item(table: Table, naming: Column, value: Column, signs_seen: int) -> Sureness | None:
     """Each name comes once: the file is one part, one sample or one moment."""
     bare = without_units(value)
     is_wide = signs.differ_in_scale(bare.plausible[bare.plausible != 0], _WIDE_RANGE)
@@ -191,9 +188,7 @@ def _of_one_item(
     signs_seen += is_wide + is_one + (bare is not value)
     if signs_seen >= 4:
         return Sureness.SURE
-    if signs_seen == 3:
-        return Sureness.LIKELY
-    return Sureness.POSSIBLE if is_wide and (is_sole or signs_seen == 2) else None
+    return Sureness.LIKELY if signs_seen == 3 else None
 
 
 def _cycles(kinds: Indices) -> bool:

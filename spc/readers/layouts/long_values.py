@@ -10,6 +10,7 @@ import pandas as pd
 from spc.readers import vocabulary as words
 from spc.readers.messages import listed, quoted, setting
 from spc.readers.table import Table
+from spc.readers.units import converts
 from spc.readers.values.cells import Column, Flags, Indices, tidy
 from spc.readers.values.numerals import is_number
 
@@ -57,18 +58,26 @@ def without_units(column: Column) -> Column:
     return replace(column, codes=merged[column.codes].astype(np.int32), texts=texts)
 
 
-def take_units(column: Column) -> tuple[Column, str]:
-    """One variable's cells without the unit that most have, and that unit. Cells in another stay text."""
+def take_units(column: Column, unit: str = "") -> tuple[Column, str, Column | None]:
+    """One variable's cells without their units; its `unit`, or else that of most; and each cell's own.
+
+    Cells in a unit that can't be converted to it stay text.
+    """
     parts = [split_number(text) if text[-1:] and not is_number(text) else (text, "") for text in column.texts]
-    units = np.array([unit for _, unit in parts], object)[column.codes]
-    if not (units := units[units != ""]).size:
-        return column, ""
-    usual = str(pd.Series(units).mode()[0])
+    units = np.array([own for _, own in parts], object)[column.codes]
+    if not (units != "").any():
+        return column, unit, None
+    usual = unit or str(pd.Series(units[units != ""]).mode()[0])
     bare = [
-        number if unit == usual else text for text, (number, unit) in zip(column.texts, parts, strict=True)
+        number if converts(own, usual) else text
+        for text, (number, own) in zip(column.texts, parts, strict=True)
     ]
     merged, texts = pd.factorize(np.array(bare, object))
-    return replace(column, codes=merged[column.codes].astype(np.int32), texts=texts), usual
+    return (
+        replace(column, codes=merged[column.codes].astype(np.int32), texts=texts),
+        usual,
+        Column.of("", units),
+    )
 
 
 def is_quality(column: Column, beside_limits: bool = False) -> bool:
@@ -173,25 +182,32 @@ def _is_bad(word: str, good_codes: set[str] | None, flag: str) -> bool:
     return bool(_BAD.fullmatch(flag)) or (flag in _NO and not _STATUS.search(word))
 
 
-def honour_units(table: Table, value: Column, kinds: Indices) -> tuple[Column, Flags]:
-    """Make a gap of each reading in another unit than its variable's usual one. Also gives which they are."""
+def honour_units(table: Table, value: Column, kinds: Indices) -> tuple[Column, Column | None, Flags]:
+    """Make a gap of each reading whose unit can't be converted to its variable's usual one.
+
+    Also gives the column of units, and which readings are in another than the usual.
+    """
     units = next((c for c in table.with_role("unit") if np.isnan(c.rough).all() and c.filled.any()), None)
     if units is None:
-        return value, np.zeros(len(value), bool)
-    codes = pd.factorize(np.array([words.key(name) for name in units.names[1]], object))[0][units.names[0]]
+        return value, None, np.zeros(len(value), bool)
+    codes, names = units.names
     uses = pd.Series(codes[units.filled]).groupby(kinds[units.filled]).value_counts()
-    usual = np.zeros(kinds.max() + 1, int)
+    usual, is_lost = np.zeros(kinds.max() + 1, int), np.zeros(len(value), bool)
     for kind, code in uses.groupby(level=0).idxmax():
         usual[kind] = code
-    if not (is_other := units.filled & (codes != usual[kinds])).any():
-        return value, is_other
+    for kind, code in uses.index:
+        if not converts(names[code], names[usual[kind]]):
+            is_lost |= (kinds == kind) & (codes == code)
+    is_other = codes != usual[kinds]
+    if not is_lost.any():
+        return value, units, is_other
     place = table.columns.index(value)
-    table.columns[place] = _marked(value, is_other, units, "given in")
+    table.columns[place] = _marked(value, is_lost, units, "given in")
     table.notes.append(
-        f"Readings in another unit than the rest of their variable were not used: {is_other.sum()}, from row "
-        f"{table.rows[is_other][0]}. Export each variable in one unit."
+        f"Readings in a unit that can't be converted to that of the rest of their variable were not used: "
+        f"{is_lost.sum()}, from row {table.rows[is_lost][0]}. Export each variable in one unit."
     )
-    return table.columns[place], is_other
+    return table.columns[place], units, is_other
 
 
 def _marked(column: Column, bad: Flags, cause: Column, wording: str) -> Column:

@@ -14,6 +14,7 @@ from spc.readers import vocabulary as words
 from spc.readers.formats.damage import mark_damaged_rows
 from spc.readers.layouts import signs
 from spc.readers.layouts.column_roles import has_fractions
+from spc.readers.layouts.file_verdicts import FAILS, verdicts_in
 from spc.readers.layouts.grouping import choose_grouping, fill_down, select_product
 from spc.readers.layouts.layout import Arranged, Claim, Hints, Layout, Sureness
 from spc.readers.layouts.tolerances import describes_variables, take_tolerances, tolerance_kind
@@ -81,7 +82,7 @@ def _sureness(table: Table, report: _Report, hints: Hints) -> Sureness | None:
     if not (wanted or has_tolerances) and (
         words.role(report.naming.name) == "item" or (not is_worded and not is_named)
     ):
-        return Sureness.POSSIBLE if has_scales and is_numbered else None
+        return None
     if wanted or (
         is_named + has_tolerances + is_numbered >= 2 and is_apart and (has_tolerances or is_worded)
     ):
@@ -90,10 +91,7 @@ def _sureness(table: Table, report: _Report, hints: Hints) -> Sureness | None:
         return Sureness.LIKELY
     if is_named and is_numbered and (any(map(tolerance_kind, table.columns)) or has_statistics or is_apart):
         return Sureness.LIKELY
-    is_possible = (has_scales and (is_worded or is_numbered)) or (
-        is_numbered and (is_named or has_tolerances)
-    )
-    return Sureness.POSSIBLE if is_possible else None
+    return None
 
 
 def _report(table: Table, hints: Hints, ordered: bool) -> _Report | None:
@@ -212,8 +210,9 @@ def _arrange(table: Table, hints: Hints, report: _Report) -> Arranged:
     mark_damaged_rows(table, None, report.naming)
     rows = report.about_parts | report.characteristics
     numbers = np.array([table.columns.index(part) + 1 for part in report.parts])
-    tolerances = take_tolerances(table, report.characteristics, not _has_extremes(table, report))
+    tolerances, _ = take_tolerances(table, report.characteristics, not _has_extremes(table, report))
     rest = [c for c in table.columns if c.name and c is not report.naming and c not in report.parts]
+    table.rejects_some = (verdicts := verdicts_in(rest)) is not None and FAILS in verdicts
     table.other_columns |= {column.name: "describes the characteristics" for column in rest}
     table.other_columns[report.naming.name or "column 1"] = "names the characteristics"
     unknown = [c.name for c in rest if signs.holds_numbers(c) and not words.is_statistic(c.name)]

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from spc.errors import InputError
 from spc.readers.layouts import items, long, parts_across, subgroup_rows
 from spc.readers.layouts.layout import Arranged, Claim, Hints, Layout, Sureness
 from spc.readers.options import ReadOptions
@@ -42,40 +41,21 @@ def _chosen(table: Table, hints: Hints) -> tuple[Layout, Claim | None] | tuple[N
     if options.layout:
         layout = next(layout for layout in LAYOUTS if layout.name == options.layout)
         return layout, layout.claim(table, hints, True)
-    if options.variables and all(table.find(name) for name in options.variables):
-        if not hints.remembered.variables:
-            _doubt_named_columns(table, hints)
+    if options.variables and all(table.find_variable(name) for name in options.variables):
         return None, None
     found = claims(table, hints)
     if not found:
         return None, None
     layout, claim = found[0]
-    if claim.sureness == Sureness.POSSIBLE:
-        table.doubts += [_other_reading(*pair) for pair in found]
-        return None, None
     if claim.sureness == Sureness.LIKELY:
-        table.doubts.append(
+        table.layout_notes.append(
             f"The table was read as having {layout.meaning} (--layout {layout.name}), since {claim.sign}. "
             f"If it has {items.MEANING}, set --layout {items.NAME}."
         )
-    table.doubts += [
-        _other_reading(*pair, layout) for pair in found[1:] if pair[1].sureness == claim.sureness
+    table.layout_notes += [
+        f"The table was read as having {layout.meaning} (--layout {layout.name}), but {rival.sign}. "
+        f"If it has {other.meaning}, set --layout {other.name}."
+        for other, rival in found[1:]
+        if rival.sureness == claim.sureness
     ]
     return layout, claim
-
-
-def _doubt_named_columns(table: Table, hints: Hints) -> None:
-    """Columns that a person names as variables may be parts, or the items of a subgroup."""
-    try:
-        found = claims(table, replace(hints, options=hints.options.model_copy(update={"variables": None})))
-    except InputError:
-        return
-    table.doubts += [_other_reading(*pair) for pair in found if pair[1].sureness > Sureness.POSSIBLE]
-
-
-def _other_reading(layout: Layout, claim: Claim, taken: Layout | None = None) -> str:
-    meaning, name = (items.MEANING, items.NAME) if taken is None else (taken.meaning, taken.name)
-    return (
-        f"The table was read as having {meaning} (--layout {name}), but {claim.sign}. "
-        f"If it has {layout.meaning}, set --layout {layout.name}."
-    )

@@ -15,7 +15,7 @@ from spc.readers.layouts.second_header import repeated_headers
 from spc.readers.layouts.tolerances import Tolerances
 from spc.readers.layouts.top_rows import describes_columns, row_label
 from spc.readers.messages import quoted
-from spc.readers.table import Table, told_apart
+from spc.readers.table import REPEATS_HEADER, Table, told_apart
 from spc.readers.values.cells import Cell, Column, Flags, tidy
 from spc.readers.values.numerals import is_number
 from spc.readers.vocabulary import RowKind
@@ -42,7 +42,7 @@ def set_remarks_aside(table: Table, lot: Column | None, characteristic: Column |
     """Take every row that is no item out of the table, saying why in `other_rows`."""
     tolerances = Tolerances()
     reasons = dict.fromkeys(_comments(table), "a comment")
-    reasons |= dict.fromkeys(repeated_headers(table), "repeats the header")
+    reasons |= dict.fromkeys(repeated_headers(table), REPEATS_HEADER)
     marks: dict[int, _Mark] = {}
     for mark in _marks(table, lot, characteristic):
         # A label may be repeated in every column that holds no test. The first is the row's own.
@@ -60,19 +60,21 @@ def set_remarks_aside(table: Table, lot: Column | None, characteristic: Column |
 
     believed = list(_believed(table, marks, lot, top, foot))
     reasons = dict.fromkeys(_rest_of_summary(table, believed), _REASONS["summary"]) | reasons
-    stating: dict[RowKind, _Mark] = {}
+    stating: dict[RowKind, list[_Mark]] = {}
     for mark in believed:
         # Min and max are limits above the items, and a summary of them below.
         is_extreme = not mark.certain and mark.label.lower().startswith("m")
         kind = "summary" if is_extreme and mark.at >= top else mark.kind
         reasons[mark.at] = _REASONS.get(kind, "tolerances")
         if kind != "summary":
-            stating.setdefault(kind, mark)
+            stating.setdefault(kind, []).append(mark)
     if any(at < top for at in reasons if reasons[at] in (_TEST_NUMBERS, "tolerances", _REASONS["nominal"])):
         _tell_tests_apart(table, [at for at, reason in described.items() if reason == _TEST_NUMBERS])
     for at in (at for at, reason in described.items() if reason == _UNITS):
         table.units |= _units(table, at)
-    for kind, mark in stating.items():
+    if any(len(own) > 1 for own in stating.values()):
+        _state_by_row(table, stating)
+    for kind, (mark, *_) in stating.items():
         tolerances.rows[kind] = {column.name: column.cell(mark.at) for column in table.columns}
         tolerances.labels[kind] = mark.label
     if len(reasons) == len(table):
@@ -81,6 +83,14 @@ def set_remarks_aside(table: Table, lot: Column | None, characteristic: Column |
         table.other_rows.update({int(table.rows[at]): reason for at, reason in reasons.items()})
         table.keep(np.delete(np.arange(len(table)), list(reasons)))
     return tolerances
+
+
+def _state_by_row(table: Table, stating: dict[RowKind, list[_Mark]]) -> None:
+    """Rows of tolerances that come again, as in joined files, hold for the items beneath them."""
+    for kind, marks in stating.items():
+        places = np.array([mark.at for mark in marks])
+        holding = places[np.maximum(np.searchsorted(places, np.arange(len(table))) - 1, 0)]
+        table.beside |= {(kind, column.name): column.take(holding) for column in table.columns if column.name}
 
 
 def _top_rows(

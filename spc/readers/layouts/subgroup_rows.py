@@ -20,6 +20,7 @@ from spc.readers.layouts.subgroup_signs import (
     are_alike,
     complete_rows,
     has_mean_column,
+    is_off_zero,
     measured_columns,
     row_names,
     series_in,
@@ -42,9 +43,6 @@ _SUBGROUP = re.compile(r"sub_?gr|untergruppe|stichprobe|sousgroupe|sottogruppo")
 _PLACE = "place in subgroup"
 _LARGEST_SUBGROUP = 50
 _MANY_SUBGROUPS = 12
-# Variables that were standardised all lie about zero, so being alike says little unless the level is
-# this many standard deviations away from it.
-_OFF_ZERO = 5
 
 
 def _claim(table: Table, hints: Hints, ordered: bool) -> Claim | None:
@@ -114,23 +112,18 @@ def _sureness(table: Table, pieces: Pieces, is_series: bool, measured: int) -> S
     has_mean = any(has_mean_column(table, columns) for columns in pieces.values())
     if lot is None and any(column.filled.any() for column in table.with_role("lot")) and not has_mean:
         return None
-    off_zero = all(abs(np.median(block)) > _OFF_ZERO * np.median(block.std(axis=1)) for block in blocks)
-    if not all(map(are_alike, blocks)):
-        is_close = not any(signs.are_far_apart(block.mean(axis=0), block.std(axis=0)) for block in blocks)
-        return Sureness.POSSIBLE if is_close and (has_mean or (is_subgroup and is_series)) else None
-    is_all = measured == sum(map(len, pieces.values()))
-    if is_all and has_mean and is_subgroup:
-        return Sureness.LIKELY
-    if not is_series or not is_all:
-        return Sureness.POSSIBLE if has_mean or is_subgroup or (lot is not None and off_zero) else None
+    off_zero = all(map(is_off_zero, blocks))
+    if measured > sum(map(len, pieces.values())) or not all(map(are_alike, blocks)):
+        return None
+    if (has_mean and is_subgroup) or not is_series:
+        return Sureness.LIKELY if has_mean and is_subgroup else None
     several = blocks[0].shape[1] > 2
     called_pieces = all(
         _PIECE.fullmatch(words.bare(stem_of(columns[0].name)[0])) for columns in pieces.values()
     )
     is_sample = lot is not None and words.role(lot.name) == "sample"
-    if has_mean or is_subgroup or (several and (called_pieces or (is_sample and off_zero))):
-        return Sureness.LIKELY
-    return Sureness.POSSIBLE if several and (off_zero or lot is not None) else None
+    is_likely = has_mean or is_subgroup or (several and (called_pieces or (is_sample and off_zero)))
+    return Sureness.LIKELY if is_likely else None
 
 
 def _naming_column(table: Table) -> Column | None:
@@ -218,7 +211,8 @@ def _arrange(table: Table, hints: Hints, pieces: Mapping[str, Sequence[str]]) ->
         fill_down(table, lot)
     product = select_product(table, hints.options, hints.remembered)
     rows, _ = _stack(table, pieces)
-    tolerances = take_tolerances(table, dict.fromkeys(pieces, len(table) - 1))
+    tolerances, stated = take_tolerances(table, dict.fromkeys(pieces, len(table) - 1))
+    table.beside |= {(kind, name): column for kind, column in stated.items() for name in pieces}
     for kind, cells in in_rows.rows.items():
         tolerances.rows[kind] = {name: cells[own[0]] for name, own in pieces.items()}
         tolerances.labels[kind] = in_rows.labels[kind]
@@ -245,7 +239,12 @@ def _stack(table: Table, pieces: Mapping[str, Sequence[str]]) -> tuple[Indices, 
         replace(Column.joined(own).take(places * len(table) + rows), name=name, origin="measured")
         for name, own in columns.items()
     ]
+    firsts = {own[0]: name for name, own in pieces.items()}
+    beside = {
+        (kind, firsts[name]): own.take(rows) for (kind, name), own in table.beside.items() if name in firsts
+    }
     table.rebuild([column.take(rows).as_context() for column in others] + stacked, table.rows[rows])
+    table.beside = beside
     return rows, places
 
 

@@ -16,6 +16,8 @@ _NUMBERED = re.compile(r"(?P<before>.*?)[\s_.#(-]*(?P<number>\d{1,3})\)?\.?(?P<a
 _ORDINAL = re.compile(r"^(?:st|nd|rd|th)\b")
 UNNAMED = "value"
 _ROWS_LOOKED_AT = 500
+# In standard deviations.
+_OFF_ZERO = 5
 # Columns whose means or spreads differ with a p-value below this hold different things.
 _UNLIKE = 0.001
 # With too few rows for a test, a row's values must agree to within this share of their level.
@@ -68,6 +70,11 @@ def complete_rows(table: Table, columns: Sequence[Column]) -> Floats:
     first = table.columns[0].head(len(block))
     is_remark = np.array([words.row_kind(text) is not None for text in first.texts])[first.codes]
     return block[np.isfinite(block).all(axis=1) & ~is_remark]
+
+
+def is_off_zero(block: Floats) -> bool:
+    """Variables that were standardised all lie about zero, so being alike says little of those."""
+    return bool(abs(np.median(block)) > _OFF_ZERO * np.median(block.std(axis=1)))
 
 
 def are_alike(block: Floats) -> bool:

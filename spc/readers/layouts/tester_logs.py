@@ -9,19 +9,17 @@ import numpy as np
 from spc.readers import vocabulary as words
 from spc.readers.layouts import signs
 from spc.readers.layouts.column_roles import has_fractions
+from spc.readers.layouts.file_verdicts import PASSES, verdicts_in
 from spc.readers.layouts.tolerances import Tolerances, number_in
 from spc.readers.table import Table
 from spc.readers.values.cells import Column, Floats, tidy
 from spc.readers.values.numerals import is_number
 
-_PASSED = re.compile(r"p|pass(?:ed)?|ok|io|true|good|gut|go|bon|conforme|合格")
-_FAILED = re.compile(r"f|fail(?:ed)?|nok|ng|nio|false|bad|schlecht|nogo|reject(?:ed)?|ko|nonconforme|不合格")
 _BIN = re.compile(r"(?:soft|hard|sw|hw|s|h)?bin(?:no|nr|num|number|#)?")
 _DURATION = re.compile(r"time|zeit|dauer|duration|duree|temps|tiempo|elapsed")
 _TEST_TIME = re.compile(r"(?:t|test|pruf)(?:time|zeit|dauer)(?:ms|s)?")
 _COORDINATE = re.compile(r"[xy](?:pos|loc|adr|index)?|row|col(?:umn)?")
 _SIDES: tuple[words.RowKind, ...] = ("lower", "upper")
-_MOST_VERDICTS = 4
 # A reading within this many standard deviations of a column's median could be that column's.
 _PLAUSIBLE = 8
 _DEVIATIONS_PER_MAD = 1.4826
@@ -50,10 +48,7 @@ def _is_bin(column: Column) -> bool:
 
 
 def _is_verdict(column: Column) -> bool:
-    if not 1 < len(column.texts) <= _MOST_VERDICTS + 1:
-        return False
-    said = [words.bare(text) for text in column.texts[1:]]
-    return all(_PASSED.fullmatch(word) or _FAILED.fullmatch(word) for word in said)
+    return verdicts_in([column]) is not None
 
 
 def stopped_at_failure(table: Table, tolerances: Tolerances) -> Callable[[int], bool]:
@@ -72,9 +67,8 @@ def stopped_at_failure(table: Table, tolerances: Tolerances) -> Callable[[int], 
             if len(read := readings[np.isfinite(readings[:, place]), place]):
                 centres[place] = np.median(read)
                 reaches[place] = _PLAUSIBLE * _DEVIATIONS_PER_MAD * np.median(abs(read - centres[place]))
-            if _is_verdict(column):
-                is_failure = [bool(text) and not _PASSED.fullmatch(words.bare(text)) for text in column.texts]
-                failed |= np.array(is_failure)[column.codes]
+            if (verdicts := verdicts_in([column])) is not None:
+                failed |= column.filled & (verdicts != PASSES)
             elif _is_bin(column):
                 failed |= column.filled & (readings[:, place] != centres[place])
         return readings, centres, reaches, failed

@@ -10,10 +10,11 @@ from spc.readers import vocabulary as words
 from spc.readers.layouts.long_values import split_number
 from spc.readers.layouts.signs import holds_words
 from spc.readers.layouts.written_specifications import figures_in, heads_specifications
-from spc.readers.measurements import Specification
+from spc.readers.measurements import BONUS, Specification
 from spc.readers.messages import quoted
 from spc.readers.size_limits import MAX_UNIT_LENGTH
-from spc.readers.table import Table
+from spc.readers.table import WRITTEN, Table
+from spc.readers.units import converts
 from spc.readers.values.cells import Cell, Column, tidy
 from spc.readers.values.numerals import readings
 from spc.readers.vocabulary import RowKind
@@ -27,6 +28,8 @@ class Tolerances:
 
     rows: dict[RowKind, dict[str, Cell]] = field(default_factory=dict)
     labels: dict[RowKind, str] = field(default_factory=dict)
+    # The variables that have a limit which is known not to be among these.
+    unreadable: set[str] = field(default_factory=set)
 
 
 def tolerance_kind(column: Column) -> RowKind | None:
@@ -40,7 +43,11 @@ def tolerance_kind(column: Column) -> RowKind | None:
 def describes_variables(column: Column) -> bool:
     """Whether a column gives the unit or a tolerance of the variable that each row is about."""
     is_unit = words.role(column.name) == "unit" and column.origin != "label" and np.isnan(column.rough).all()
-    return bool(is_unit or tolerance_kind(column) or _holds_specifications(column))
+    return bool(is_unit or tolerance_kind(column) or _holds_specifications(column) or _holds_bonuses(column))
+
+
+def _holds_bonuses(column: Column) -> bool:
+    return column.origin != "label" and words.is_bonus(column.name)
 
 
 def _holds_specifications(column: Column) -> bool:
@@ -57,14 +64,20 @@ def _take_written(table: Table, column: Column, rows: Mapping[str, int], toleran
             tolerances.rows.setdefault(kind, {}).setdefault(name, figure)
             tolerances.labels.setdefault(kind, "limit")
         if not figures and any(map(str.isdigit, text)):
+            tolerances.unreadable.add(name)
             table.notes.append(
                 f"The specification {quoted(text)} of {quoted(name)} was not used. Write it as '4.5 - 5.5'."
             )
 
 
-def take_tolerances(table: Table, rows: Mapping[str, int], extremes_are_limits: bool = True) -> Tolerances:
-    """Take the columns of units and tolerances out of the table. `rows` has a position for each variable."""
-    tolerances = Tolerances()
+def take_tolerances(
+    table: Table, rows: Mapping[str, int], extremes_are_limits: bool = True
+) -> tuple[Tolerances, dict[str, Column]]:
+    """Take the columns of units and tolerances out of the table. `rows` has a position for each variable.
+
+    Also gives those columns by their kind, for a layout in which each reading has a row of its own.
+    """
+    tolerances, by_kind = Tolerances(), {}
     columns = [column for column in table.columns if describes_variables(column)]
     # Beside 'USL' or '+Tol', 'Max' is the largest that was measured.
     plain = {tolerance_kind(column) for column in columns if not words.is_statistic(column.name)} - {None}
@@ -73,15 +86,18 @@ def take_tolerances(table: Table, rows: Mapping[str, int], extremes_are_limits: 
     for column in columns:
         if _holds_specifications(column):
             _take_written(table, column, rows, tolerances)
+            by_kind[WRITTEN] = column
+        elif _holds_bonuses(column):
+            by_kind[BONUS] = column
         elif not (kind := tolerance_kind(column)):
             table.units |= {
                 name: column.text(at)[:MAX_UNIT_LENGTH] for name, at in rows.items() if column.text(at)
             }
         elif extremes_are_limits or not words.is_statistic(column.name):
             tolerances.rows[kind] = {name: column.cell(at) for name, at in rows.items()}
-            tolerances.labels[kind] = column.name
+            tolerances.labels[kind], by_kind[kind] = column.name, column
     table.set_aside(columns, "describes the characteristics")
-    return tolerances
+    return tolerances, by_kind
 
 
 def add_rows_above(table: Table, tolerances: Tolerances) -> None:
@@ -119,12 +135,15 @@ def number_in(cell: Cell, decimal: str | None) -> float | None:
     return cell
 
 
-def limit_in(cell: Cell, decimal: str | None, unit: str) -> float | None:
-    """A limit may be written with its unit, as in '1.8V', unless the variable has another."""
+def limit_in(cell: Cell, decimal: str | None, unit: str, is_offset: bool = False) -> float | None:
+    """In `unit`. A limit may be written with its own, as in '1.8V'."""
     if not isinstance(cell, str):
         return cell
-    number, own = split_number(cell)
-    return number_in(number, decimal) if not own or not unit or own == unit else None
+    text, own = split_number(cell)
+    number, conversion = number_in(text, decimal), converts(own, unit)
+    if number is None or conversion is None:
+        return None
+    return (conversion.of_differences if is_offset else conversion).of(number)
 
 
 def specification(

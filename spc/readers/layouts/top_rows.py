@@ -8,17 +8,15 @@ import numpy as np
 from spc.readers import vocabulary as words
 from spc.readers.layouts import signs
 from spc.readers.layouts.column_roles import has_fractions
-from spc.readers.messages import quoted, setting
 from spc.readers.table import Table
-from spc.readers.values.cells import Column, tidy
+from spc.readers.values.cells import Column
+from spc.readers.values.dates import parse_stamp
 from spc.readers.values.numerals import is_number
 
 # Testers write up to about this many rows between the header and the first part.
 _MOST_ROWS = 12
 # The rows after those, with which they are compared, and the fewest that will do.
 _BODY_ROWS, _FEWEST_BODY_ROWS = 200, 8
-# A first row is far outside when it is this many times the other rows' whole range away from them.
-_FAR = 10
 
 
 def row_label(table: Table, at: int) -> tuple[Column, str] | None:
@@ -57,12 +55,15 @@ def describes_columns(table: Table, at: int, known: Collection[int]) -> bool:
     identifying = [c for c in table.columns if c is not column and _identifies(c.take(body))]
     is_blank = bool(identifying) and all(c.text(at) in ("", label) for c in identifying)
     is_among_known = any(at < other <= _MOST_ROWS for other in known) and not label[-1].isdigit()
-    if words.is_test_number(label) or (is_blank and (is_foreign or is_among_known)):
+    is_for_a_time = not re.search(r"\d", label) and all(
+        parse_stamp(text) for text in under.distinct() or [""]
+    )
+    if words.is_test_number(label) or is_for_a_time or (is_blank and (is_foreign or is_among_known)):
         return True
     if is_foreign and is_among_known:
         return True
     # A row of nominals lies among the items, and is known by the limits under it.
-    is_outside = _is_far(table, at, body, 1) or (is_foreign and describes_columns(table, at + 1, known))
+    is_outside = _is_far(table, at, body) or (is_foreign and describes_columns(table, at + 1, known))
     return (is_blank or (is_foreign and not any(c.filled[at] for c in identifying))) and is_outside
 
 
@@ -73,8 +74,8 @@ def _identifies(column: Column) -> bool:
     return not signs.holds_numbers(column) or (bool(words.role(column.name)) and not has_fractions(column))
 
 
-def _is_far(table: Table, at: int, body: np.ndarray, ranges: float = _FAR) -> bool:
-    """Whether every reading in a row is so many times the body's range away from its median."""
+def _is_far(table: Table, at: int, body: np.ndarray) -> bool:
+    """Whether every reading in a row is further than the body's range from its median."""
     if len(body) < _FEWEST_BODY_ROWS:
         return False
     block = signs.readings_of(table.columns, int(body[-1]) + 1)
@@ -82,16 +83,5 @@ def _is_far(table: Table, at: int, body: np.ndarray, ranges: float = _FAR) -> bo
     measured = np.isfinite(row) & np.isfinite(rest).all(axis=0)
     row, rest = row[measured], rest[:, measured]
     measured = (rest % 1 > 0).any(axis=0) & (np.ptp(rest, axis=0) > 0)
-    is_far = abs(row - np.median(rest, axis=0)) > ranges * np.ptp(rest, axis=0)
+    is_far = abs(row - np.median(rest, axis=0)) > np.ptp(rest, axis=0)
     return bool(measured.any() and is_far[measured].all())
-
-
-def note_far_first_row(table: Table) -> None:
-    """It may be a row of tolerances with no label, or a very bad part. So it stays, with a note."""
-    body = np.arange(min(len(table) // 2, _MOST_ROWS), min(len(table), _BODY_ROWS))
-    if table.format != "json" and _is_far(table, 0, body):
-        label = next(tidy(cell) for column in table.columns if (cell := column.cell(0)) != "")
-        table.notes.append(
-            f"Row {table.rows[0]} lies far outside the others, and was read as an item. If it holds "
-            f"tolerances, label it Nominal, USL or LSL, or name {quoted(label)} in {setting('ignore_rows')}."
-        )

@@ -26,6 +26,14 @@ _BINARY = re.compile(rb"[\x01-\x08\x0e\x10-\x13\x15-\x19]")
 _STRAY_CONTROLS, _CONTROL_SHARE = 2, 0.01
 # Of the first bytes of UTF-16, these shares are zero in one half of each pair, and at most in the other.
 _UTF16_BYTES, _MOSTLY_ZERO, _RARELY_ZERO = 1000, 0.6, 0.1
+_HAN = re.compile("[\u4e00-\u9fff\uf900-\ufaff]")
+# Parts of common headings in Chinese and Japanese, and then in Korean: temperature, pressure, weight and so
+# on.
+_MEASURED = re.compile(
+    "[温溫湿濕长長宽寬高厚深硬速浓濃密粘角]度|[压壓圧拉张張]力|[重质質流含]量"
+    "|[直内內外孔半][径徑]|[电電][压壓圧流阻]"
+    "|[온습속농밀]도|압력|무게|중량|길이|두께|[직내외]경|전[압류]|시간|번호"
+)
 _OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253"]
 
 
@@ -134,6 +142,9 @@ def _other_script(data: bytes) -> str | None:
     # A few words may be valid in several code pages, but are known headings in just one.
     known = {encoding: _known_words(sample, encoding) for encoding in _OTHER_SCRIPTS}
     likeliest = [encoding for encoding, count in known.items() if count == max(known.values())]
+    # Chinese in GBK reads as a mixture of Hangul and Han characters, in which nobody writes Korean headings.
+    if "gb18030" in likeliest and _HAN.search(sample.decode("cp949", "replace")):
+        likeliest = [encoding for encoding in likeliest if encoding != "cp949"]
     if len(likeliest) == 1:
         return likeliest[0]
     best = from_bytes(sample, cp_isolation=likeliest).best()
@@ -142,4 +153,7 @@ def _other_script(data: bytes) -> str | None:
 
 def _known_words(sample: bytes, encoding: str) -> int:
     found = set(re.findall(r"[^\x00-\x7f]{2,}", sample[:_HEADINGS].decode(encoding, "replace")))
-    return sum(bool(words.role(word) or words.names_characteristics(word)) for word in found)
+    return sum(
+        bool(words.role(word) or words.names_characteristics(word) or _MEASURED.search(word))
+        for word in found
+    )

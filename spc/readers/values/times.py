@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -15,8 +14,9 @@ from spc.readers import vocabulary as words
 from spc.readers.messages import quoted, setting
 from spc.readers.options import ReadOptions
 from spc.readers.table import Table
-from spc.readers.values.cells import Column, Floats, Texts, last_marked
+from spc.readers.values.cells import Column, Floats, Indices, Texts, last_marked
 from spc.readers.values.dates import DAY, SECOND, Stamp, parse_stamp
+from spc.readers.values.zones import in_utc
 
 Kind = Literal["stamp", "date", "clock"]
 
@@ -26,6 +26,11 @@ _SERIAL_OF_1970, _LAST_SERIAL = 25_569, 80_000
 # Unix seconds from 1989 to 2096.
 _FIRST_UNIX, _LAST_UNIX = 6e8, 4e9
 _SECONDS_A_DAY = DAY // SECOND
+_ZONE_IN_HEADING = re.compile(
+    r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([-+−]) ?(\d\d?)(?::?(\d\d))?)?", re.IGNORECASE
+)
+# A step of up to so many periods is an even one. The shortest leap is from a day's end to a month later.
+_LATE, _SHORTEST_MONTH = 1.5, 27
 _PLAIN_ISO = re.compile(
     r"(?:\n(?:19[7-9]|2[01]\d)\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)++", re.ASCII
 )
@@ -36,6 +41,9 @@ class Times:
     columns: tuple[Column, ...] = ()
     values: NDArray[np.datetime64] | None = None
     order: str | None = None
+    # As `Measurements` has them.
+    first_pass_guessed: frozenset[int] = frozenset()
+    is_unusual: bool = False
 
 
 def read_times(
@@ -45,7 +53,9 @@ def read_times(
     options: ReadOptions,
     remembered: ReadOptions,
     zone: str,
+    series: Indices | None = None,
 ) -> Times:
+    """`series` tells the rows of different variables apart, each of which has its own run of times."""
     # The lot may be a date, but only its name can say so.
     free = [
         c
@@ -55,9 +65,10 @@ def read_times(
     columns = _time_columns(table, free, options, remembered)
     if not columns:
         return Times()
-    wall, offsets, order = _stamps(table, columns[0], options, remembered)
-    if len(columns) == 2:
-        clock, offsets = _clocks(columns[1])
+    clocks = _clocks(columns[1]) if len(columns) == 2 else None
+    wall, offsets, order = _stamps(table, columns[0], clocks and clocks[0], options, remembered)
+    if clocks:
+        clock, offsets = clocks
         # A date may be written once, for all the rows of its day.
         wall = wall[np.maximum(last_marked(columns[0].filled), 0)] // DAY * DAY + clock
     unread = np.flatnonzero(np.isnan(wall) & columns[-1].filled)
@@ -67,7 +78,15 @@ def read_times(
             f"{len(unread)} of the times in column {quoted(columns[0].name)} can't be read, such as "
             f"{quoted(written)} in row {table.rows[unread[0]]}. Those items have no time."
         )
-    return Times(columns, _in_utc(wall, offsets, zone), order)
+    if stated := next(filter(None, (_ZONE_IN_HEADING.search(column.name) for column in columns)), None):
+        sign, hours, minutes = stated.groups("0")
+        ahead = (-1 if sign in "-−" else 1) * (60 * int(hours) + int(minutes)) * 60 * SECOND
+        offsets = np.where(np.isnan(offsets), ahead, offsets)
+    moments, guessed = in_utc(wall, offsets, zone, series)
+    is_dotted = order is not None and any(
+        getattr(parse_stamp(text), "dotted", False) for text in columns[0].texts[:_SAMPLE]
+    )
+    return Times(columns, moments, order, guessed, is_dotted and order != "dmy")
 
 
 def _time_columns(
@@ -150,7 +169,7 @@ def _wall(stamp: Stamp | None, order: str | None) -> float:
 
 
 def _stamps(
-    table: Table, column: Column, options: ReadOptions, remembered: ReadOptions
+    table: Table, column: Column, clock: Floats | None, options: ReadOptions, remembered: ReadOptions
 ) -> tuple[Floats, Floats, str | None]:
     """Microseconds since 1970 on the wall clock, the offsets from UTC that are stated, and the date order."""
     if np.isnan(column.numbers).all() and _PLAIN_ISO.fullmatch("\n".join(column.texts.tolist())):
@@ -158,7 +177,7 @@ def _stamps(
         wall = np.where(np.isnat(moments), np.nan, moments.view(np.int64))[column.codes]
         return wall, np.full(len(column), np.nan), None
     stamps = [parse_stamp(text) for text in column.texts]
-    order = _order(table, column, stamps, options.date_order, remembered.date_order)
+    order = _order(table, column, stamps, clock, options.date_order, remembered.date_order)
     wall, offsets = _of_numbers(column.rough)
     written = np.isnan(column.rough)
     wall[written] = np.array([_wall(stamp, order) for stamp in stamps])[column.codes[written]]
@@ -187,8 +206,41 @@ def _clocks(column: Column) -> tuple[Floats, Floats]:
     )[column.codes]
 
 
+def _shown_by_midnight(
+    column: Column, stamps: list[Stamp | None], clock: Floats | None, orders: list[str]
+) -> str | None:
+    """The one order in which a logger's times go on evenly through midnight, where the others leap."""
+
+    def leaps(order: str) -> bool:
+        wall = np.array([_wall(stamp, order) for stamp in stamps])[column.codes]
+        if clock is not None:
+            wall = wall[np.maximum(last_marked(column.filled), 0)] // DAY * DAY + clock
+        return leap_at_midnight(wall) is not None
+
+    even = [order for order in orders if not leaps(order)]
+    return even[0] if len(even) == 1 else None
+
+
+def leap_at_midnight(wall: Floats) -> int | None:
+    """The position of a time that follows evenly by the clock, but weeks or years on by the calendar."""
+    known = np.flatnonzero(~np.isnan(wall))
+    steps = np.diff(wall[known])
+    if not len(usual := steps[(steps != 0) & (abs(steps) < DAY)]):
+        return None
+    period, way = np.median(abs(usual)), np.sign(np.median(usual))
+    by_clock = (way * steps) % DAY
+    is_even = (by_clock > 0) & (by_clock <= _LATE * period)
+    leaps = np.flatnonzero((abs(steps) >= _SHORTEST_MONTH * DAY) & is_even)
+    return int(known[leaps[0] + 1]) if len(leaps) else None
+
+
 def _order(
-    table: Table, column: Column, stamps: list[Stamp | None], ordered: str | None, remembered: str | None
+    table: Table,
+    column: Column,
+    stamps: list[Stamp | None],
+    clock: Floats | None,
+    ordered: str | None,
+    remembered: str | None,
 ) -> str | None:
     """The order that every date in the column allows."""
     unsettled = {
@@ -198,6 +250,8 @@ def _order(
         return ordered
     code, example = next(iter(unsettled.items()))
     allowed = [order for order in ("dmy", "mdy", "ymd") if all(order in s.days for s in unsettled.values())]
+    if len(allowed) > 1 and (shown := _shown_by_midnight(column, stamps, clock, allowed)):
+        return shown
     if len(allowed) > 1 and remembered != "ymd" and column.texts[code][2:3] != "-":
         allowed = [order for order in allowed if order != "ymd"]
     if len(allowed) == 1:
@@ -219,34 +273,3 @@ def _order(
         f"row {table.rows[np.argmax(column.codes == code)]}, column {quoted(column.name)}: "
         f"{quoted(column.texts[code])} {problem}. Set {setting('date_order')} to dmy, mdy or ymd."
     )
-
-
-def _in_utc(wall: Floats, offsets: Floats, zone: str) -> NDArray[np.datetime64]:
-    moments = np.full(len(wall), np.datetime64("NaT"), "datetime64[us]")
-    known = ~np.isnan(wall)
-    moments[known] = (wall - np.nan_to_num(offsets))[known].astype(np.int64)
-    local = known & np.isnan(offsets)
-    if zone == "UTC" or not local.any():
-        return moments
-    try:
-        plant = ZoneInfo(zone)
-    except (KeyError, ValueError, OSError):
-        raise InputError(
-            f"{quoted(zone)} is no time zone. Set timezone to one such as Europe/Berlin."
-        ) from None
-    clock = pd.DatetimeIndex(moments[local])
-    # Autumn's repeated hour is taken as its first pass, until the clock is seen to step back.
-    repeated = clock.tz_localize(plant, ambiguous="NaT", nonexistent="shift_forward").isna()
-    first_pass = np.ones(len(clock), bool)
-    steps = np.diff(wall[local])
-    oldest_first = slice(None, None, -1 if (steps < 0).sum() > 2 * (steps > 0).sum() else 1)
-    first_pass[repeated] = _before_stepping_back(wall[local][repeated][oldest_first])[oldest_first]
-    placed = clock.tz_localize(plant, ambiguous=first_pass, nonexistent="shift_forward")
-    moments[local] = placed.tz_convert(None).to_numpy()
-    return moments
-
-
-def _before_stepping_back(wall: Floats) -> NDArray[np.bool_]:
-    steps = np.diff(wall, prepend=-np.inf)
-    new_autumn = abs(steps) > DAY
-    return last_marked(new_autumn) >= last_marked(steps < 0)

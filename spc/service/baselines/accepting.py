@@ -88,6 +88,7 @@ def _with_levels(active: Version, chosen: Mapping[str, MovedVariable]) -> Studie
         "concerns": [wording.shifted_concern(steps, before.old is not None), *concerns],
         # The new version's limits have the later word, so it must state those that people have set.
         "specifications": {**known.specifications, **active.changed_limits},
+        "limits_from_file": known.with_limits(active.changed_limits).limits_from_file,
     }
     return StudiedBaseline(shifted(before, shifts), known.model_copy(update=update))
 

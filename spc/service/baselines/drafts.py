@@ -6,7 +6,8 @@ from typing import Any
 
 from spc.baselining.options import AUTO, EXACT, StudyOptions
 from spc.domain.incidents import Incident
-from spc.domain.studied import Provenance, StudiedBaseline, options_for_old_sample, study_files
+from spc.domain.old_sample import options_for_old_sample, study_files
+from spc.domain.studied import Provenance, StudiedBaseline, new_names
 from spc.domain.variable_names import VariableNames
 from spc.errors import InputError, NotFoundError
 from spc.readers.inspection import describe
@@ -14,6 +15,8 @@ from spc.readers.measurements import Specification
 from spc.readers.options import ReadOptions
 from spc.readers.preview import OPTION_OF_ROLE, Preview, preview
 from spc.readers.reading import read_bytes
+from spc.readers.units import converts
+from spc.service.baselines.carried_limits import carried, lost_limits, successor
 from spc.service.baselines.draft_questions import questions_about
 from spc.service.baselines.open_incidents import IncidentDoubts, incident_doubts, ongoing_incident
 from spc.service.baselines.versions import (
@@ -30,10 +33,20 @@ from spc.service.site import Site
 from spc.service.specification_changes import DoubtError
 from spc.service.views.baseline_view import raw_centre
 from spc.settings.values import check_process_name
+from spc.stats.angles import FULL_TURN
 from spc.store.rows import Row
 
 # What a person may have said about the old sample's shape, and should not have to say again.
-_POINTED = ("layout", "header_row", "header_rows", "lot_size", "lot_per_file", *OPTION_OF_ROLE.values())
+_POINTED = (
+    "layout",
+    "retest",
+    "ignore_limits",
+    "header_row",
+    "header_rows",
+    "lot_size",
+    "lot_per_file",
+    *OPTION_OF_ROLE.values(),
+)
 
 
 @dataclass(frozen=True)
@@ -64,6 +77,9 @@ class Draft:
     labels: list[str] = field(default_factory=list)
     units: Mapping[str, str] = field(default_factory=dict)
     specifications: Mapping[str, Specification] = field(default_factory=dict)
+    limits_from_file: Mapping[str, str] = field(default_factory=dict)
+    # A sentence for each limit in force that it would no longer check.
+    lost_limits: Sequence[str] = ()
     baseline: StudiedBaseline | None = None
     problem: str | None = None
     # The variables whose unit, and those whose limits, the settings give. No draft can change these.
@@ -77,9 +93,13 @@ class Draft:
     ends: Incident | None = None
 
     @property
+    def reading_doubts(self) -> list[str]:
+        return [doubt.message for doubt in self.baseline.provenance.reading_doubts] if self.baseline else []
+
+    @property
     def doubts(self) -> list[str]:
         """All that a person must confirm before it is activated."""
-        return [*self.in_incidents.questions, *self.questions]
+        return [*self.in_incidents.questions, *self.reading_doubts, *self.questions]
 
 
 def _from_file(site: Site, choices: Choices, upload: Row, draft: Draft) -> StudiedBaseline:
@@ -95,14 +115,21 @@ def _from_file(site: Site, choices: Choices, upload: Row, draft: Draft) -> Studi
     draft.labels = list(file.labels)
     taken = {file.settled.lot_column, file.settled.time_column, *choices.reading.columns_named()}
     draft.candidates = [*file.variables, *(name for name in file.other_columns if name not in taken)]
-    return study_files([file], choices.study)
+    return study_files([file], choices.study, units=choices.units)
 
 
 def _from_stored(site: Site, choices: Choices, draft: Draft) -> StudiedBaseline:
     draft.candidates = list(get_version(site, choices.process).variables)
     draft.variables = list(choices.reading.variables or draft.candidates)
     baseline = study_stored_lots(
-        site, choices.process, choices.first, choices.last, choices.study, choices.reading.variables
+        site,
+        choices.process,
+        choices.first,
+        choices.last,
+        choices.study,
+        choices.reading.variables,
+        None,
+        choices.units,
     )
     draft.labels = list(baseline.model.old.labels if baseline.model.old else ())
     return baseline
@@ -115,22 +142,30 @@ def _active(site: Site, process: str) -> Version | None:
         return None
 
 
-def _annotate(site: Site, draft: Draft, choices: Choices, active: Version | None) -> None:
+def _annotate(
+    site: Site, draft: Draft, choices: Choices, active: Version | None, baseline: StudiedBaseline | None
+) -> None:
     """The active version's units and specification limits carry over, unless others are stated."""
     earlier = active.baseline.provenance if active else Provenance()
-    set_units, set_limits = (
-        site.settings.process(choices.process).units,
-        limits_in_settings(site, choices.process),
-    )
-    names = active.names if active else VariableNames()
-    set_units, set_limits = (
-        names.rekeyed(set_units, draft.variables),
-        names.rekeyed(set_limits, draft.variables),
-    )
+    names, settings = active.names if active else VariableNames(), site.settings.process(choices.process)
+    if baseline:
+        draft.units = baseline.provenance.units
+    if baseline and choices.upload:
+        draft.specifications = baseline.provenance.specifications
+
+    def brought(limits: Mapping[str, Specification], units: Mapping[str, str]) -> dict[str, Specification]:
+        return carried(limits, units, baseline, names) if baseline else names.rekeyed(limits, draft.variables)
+
+    set_units = new_names(names.rekeyed(settings.units, draft.variables), draft.units)
+    set_limits = brought(limits_in_settings(site, choices.process), settings.units)
     units = {**names.rekeyed(earlier.units, draft.variables), **draft.units, **choices.units, **set_units}
-    in_force = names.rekeyed(rules_for(site, active).specifications if active else {}, draft.variables)
-    stated = names.rekeyed(earlier.specifications, draft.variables)
-    limits = {**in_force, **draft.specifications}
+    in_force = brought(rules_for(site, active).specifications if active else {}, earlier.units)
+    stated, of_file = brought(earlier.specifications, earlier.units), draft.specifications
+    limits = {**in_force, **of_file}
+    for name, unit in earlier.units.items():
+        heir = successor(name, draft.variables, names)
+        if heir in in_force and heir not in of_file and not converts(unit, units.get(heir, "")):
+            del limits[heir]
     # Limits that were set apart from the baseline end only if the new one states that there are none.
     set_apart = {name for name, own in in_force.items() if own != stated.get(name, Specification())}
     for name, typed in choices.specifications.items():
@@ -142,6 +177,7 @@ def _annotate(site: Site, draft: Draft, choices: Choices, active: Version | None
             )
         # A nominal and a natural boundary have no field, and stay.
         limits[name] = replace(limits.get(name, Specification()), lower=typed.lower, upper=typed.upper)
+        limits |= brought({name: limits[name]}, {})
     limits |= set_limits
     draft.locked_units, draft.locked_limits = set_units.keys(), set_limits.keys()
     draft.units = {name: units[name] for name in draft.variables if units.get(name)}
@@ -150,6 +186,22 @@ def _annotate(site: Site, draft: Draft, choices: Choices, active: Version | None
         for name in draft.variables
         if (own := limits.get(name, Specification())) != Specification() or name in set_apart
     }
+    read = baseline.provenance.limits_from_file if baseline else {}
+    before = names.rekeyed(earlier.limits_from_file, draft.variables)
+    draft.limits_from_file = {
+        name: how
+        for origins, theirs in ((before, stated), (read, of_file))
+        for name, how in origins.items()
+        if name in draft.specifications and draft.specifications[name] == theirs.get(name)
+    }
+    if baseline and active:
+        had = {
+            name: own
+            for name, own in rules_for(site, active).specifications.items()
+            if name in active.variables
+        }
+        now = {name: own for name, own in draft.specifications.items() if own.has_limits or name in set_apart}
+        draft.lost_limits = list(lost_limits(had, now, draft.variables, names))
 
 
 def make_draft(site: Site, choices: Choices) -> Draft:
@@ -161,7 +213,7 @@ def make_draft(site: Site, choices: Choices) -> Draft:
         baseline = _from_file(site, choices, upload, draft) if upload else _from_stored(site, choices, draft)
     except InputError as error:
         draft.problem = str(error)
-    _annotate(site, draft, choices, active)
+    _annotate(site, draft, choices, active, baseline)
     draft.replaces = active.number if active else None
     if baseline and not draft.problem:
         draft.questions = questions_about(baseline, draft.specifications)
@@ -169,7 +221,7 @@ def make_draft(site: Site, choices: Choices) -> Draft:
         if not upload:
             draft.in_incidents = incident_doubts(site, choices.process, choices.first, choices.last, baseline)
         provenance = baseline.provenance.model_copy(
-            update={"units": draft.units, "specifications": draft.specifications}
+            update={name: getattr(draft, name) for name in ("units", "specifications", "limits_from_file")}
         )
         draft.baseline = compared_with_active(
             site, choices.process, StudiedBaseline(baseline.model, provenance)
@@ -232,6 +284,10 @@ def like_active(site: Site, choices: Choices) -> Choices:
         return replace(choices, study=study)
     model = active.model_as_in(reading.variables or ())
     centre = dict(zip(model.variables, raw_centre(model), strict=True))
+    angles = list(active.names.rekeyed(active.baseline.provenance.angles, model.variables).items())
+    study = replace(
+        study, angles=[name if one.turn == FULL_TURN else f"{name}={one.turn!r}" for name, one in angles]
+    )
     study = replace(study, log=model.log, target=centre if model.known_target else None)
     return replace(choices, study=study, reading=ReadOptions(variables=model.variables).over(reading))
 
@@ -242,8 +298,8 @@ def activate_draft(
     draft = make_draft(site, choices)
     if draft.baseline is None:
         raise InputError(draft.problem)
-    if draft.in_incidents.questions and not confirmed:
-        raise DoubtError(draft.in_incidents.questions[0])
+    if (doubts := [*draft.in_incidents.questions, *draft.reading_doubts]) and not confirmed:
+        raise DoubtError(doubts[0])
     version = store_baseline(site, choices.process, draft.baseline, actor, reason)
     if choices.upload:
         forget_upload(site, choices.upload)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spc.domain.incidents import Incident
-from spc.domain.studied import StudiedBaseline, distinct_names
+from spc.domain.old_sample import distinct_names
+from spc.domain.studied import StudiedBaseline
 from spc.service.baselines.versions import named_span
 from spc.service.site import Site, require_process
 from spc.store import incidents, lot_ranges

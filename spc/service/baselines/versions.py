@@ -1,6 +1,6 @@
 """Use cases of the baseline store."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
@@ -12,11 +12,15 @@ from spc.baselining.options import StudyOptions
 from spc.domain.alerts import MISFIT
 from spc.domain.events import BaselineActivated, Entry, Event, Renamed, SpecificationChanged
 from spc.domain.judging import Rules
+from spc.domain.old_sample import distinct_names, study_lots
 from spc.domain.process import Process
-from spc.domain.studied import Provenance, StudiedBaseline, distinct_names, study_lots
+from spc.domain.scales import Scales
+from spc.domain.studied import Provenance, StudiedBaseline
 from spc.domain.variable_names import VariableNames
 from spc.errors import InputError, NotFoundError
 from spc.readers.measurements import Measurements, Specification
+from spc.readers.units import SAME, converts
+from spc.service.baselines.carried_limits import carried, check_units, lost_limits, unit_of_change
 from spc.service.site import Site, declare, record_change, require_process
 from spc.settings import Settings
 from spc.settings.values import check_process_name
@@ -29,6 +33,7 @@ from spc.store.database import Transaction
 from spc.store.lot_columns import PackedItems, unpack
 from spc.store.lot_ranges import Mark, Span
 from spc.store.rows import LARGEST_INTEGER
+from spc.text.alert_texts import limits_lost
 
 
 class NoBaselineError(NotFoundError):
@@ -47,6 +52,8 @@ class Version:
     changed_limits: Mapping[str, Specification] = field(default_factory=dict)
     # The process's, whichever version this is.
     names: VariableNames = field(default_factory=VariableNames)
+    # For one that has just been stored: the limits that are no longer checked.
+    warnings: Sequence[str] = ()
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -84,16 +91,33 @@ def load_version(
         version = replace(version, names=VariableNames.after(renames))
     if number != process.active_version:
         return version
-    # A baseline that was made after a change, and states limits for that variable, has the later word.
-    stated = version.baseline.provenance.specifications
-    changed = {
-        variable: entry.event.limits
-        for entry in said
-        if isinstance(entry.event, SpecificationChanged)
-        for variable in version.names.translated([entry.event.variable], version.variables)
-        if variable not in stated or entry.at >= version.created_at
-    }
+    changes = [entry for entry in said if isinstance(entry.event, SpecificationChanged)]
+    changed = _changed_limits(site, transaction, process, version, changes) if changes else {}  # type: ignore[arg-type]
     return replace(version, changed_limits=changed) if changed else version
+
+
+def _changed_limits(
+    site: Site,
+    transaction: Transaction,
+    process: Process,
+    version: Version,
+    changes: Sequence[Entry[SpecificationChanged]],
+) -> dict[str, Specification]:
+    """On the version's scales. One that was made after a change, and states limits, has the later word."""
+    known, names, found = version.baseline.provenance, version.names, {}
+    if (key := ("units", process.id, process.activated_at, version.number)) not in site.cache and known.units:
+        rows = processes.baseline_versions(transaction, process.id)
+        units = {row["version"]: row["document"]["provenance"].get("units", {}) for row in rows}
+        site.cache[key] = events.between(transaction, process.id, [BaselineActivated]), units.__getitem__
+    for entry in changes:
+        name = entry.event.variable
+        unit = unit_of_change(entry, *site.cache[key], names) if known.units else ""  # type: ignore[call-arg]
+        for heir, limits in carried(
+            {name: entry.event.limits}, {name: unit}, version.baseline, names
+        ).items():
+            if heir not in known.specifications or entry.at >= version.created_at:
+                found[heir] = limits
+    return found
 
 
 def get_version(site: Site, process: str, number: int | None = None) -> Version:
@@ -107,8 +131,9 @@ def limits_in_settings(site: Site, process: str) -> dict[str, Specification]:
 
 
 def own_limits_in_settings(site: Site, version: Version) -> dict[str, Specification]:
-    """The settings may call a variable by any of its names."""
-    return version.names.rekeyed(limits_in_settings(site, version.process), version.variables)
+    """On its scales. The settings may call a variable by any of its names, and give it another unit."""
+    units = site.settings.process(version.process).units
+    return carried(limits_in_settings(site, version.process), units, version.baseline, version.names)
 
 
 def rules_for(
@@ -125,9 +150,28 @@ def rules_for(
     return replace(rules, run_rules=own.run_rules, alerts_off=own.alerts_off, late_after=late_after)
 
 
+def _limits_lost(site: Site, before: Version, after: Version) -> list[str]:
+    """Refuses a version under which some limit would be taken in the wrong unit."""
+    stated, settings = after.baseline.provenance.specifications, site.settings.process(before.process)
+    changed = {
+        name: limits
+        for name, limits in before.changed_limits.items()
+        if name not in stated or name in after.changed_limits
+    }
+    units = {name: settings.units.get(name, "") for name in settings.specifications}
+    check_units(
+        before.baseline, after.baseline, after.names, changed, before.names.rekeyed(units, before.variables)
+    )
+    was, now = (rules_for(site, one).specifications for one in (before, after))
+    had = {name: was[name] for name in before.variables if name in was}
+    return list(lost_limits(had, now, after.variables, after.names))
+
+
 def _activate(
     site: Site, transaction: Transaction, process: Process, number: int, actor: str, reason: str
-) -> None:
+) -> list[str]:
+    """Gives a warning for each limit that is no longer checked, and alerts for them."""
+    before = load_version(site, transaction, process) if process.active_version else None
     processes.change(transaction, process.id, active_version=number, activated_at=site.now())
     declare(site, transaction, process, BaselineActivated(number), actor, reason)
     regrouping.follow(transaction, Span(process.id, process.lot_count + 1, process.lot_count), site.now())
@@ -143,6 +187,12 @@ def _activate(
         reason=reason,
         **change,
     )
+    if before is None:
+        return []
+    after = load_version(site, transaction, require_process(transaction, process.name))
+    if warnings := _limits_lost(site, before, after):
+        alerts.add(transaction, process.id, site.now(), [limits_lost(number, warnings)])
+    return warnings
 
 
 def compared_with_active(site: Site, process: str, baseline: StudiedBaseline) -> StudiedBaseline:
@@ -151,14 +201,16 @@ def compared_with_active(site: Site, process: str, baseline: StudiedBaseline) ->
     except NotFoundError:
         comparison = None
     else:
-        comparison = {
-            **compare(
-                baseline.model,
-                active.model_as_in(baseline.model.variables),
-                units=baseline.provenance.units,
-            ),
-            "version": active.number,
-        }
+        units, variables = baseline.provenance.units, baseline.model.variables
+        had = active.names.rekeyed(active.baseline.provenance.units, variables)
+        other = [name for name, unit in had.items() if converts(unit, units.get(name, "")) != SAME]
+        found = compare(baseline.model, active.model_as_in(variables), units=units, without=other)
+        comparison = {**found, "version": active.number}
+        for name in other:
+            comparison["settings"].append(
+                sentence := f"The unit of {name} went from {had[name]} to {units[name]}."
+            )
+            comparison["summary"] += f" {sentence}"
         if (before := active.baseline.provenance.model.kind) != (kind := baseline.provenance.model.kind):
             comparison["settings"].append(sentence := f"The model went from {before} to {kind}.")
             comparison["summary"] += f" {sentence}"
@@ -204,16 +256,18 @@ def store_baseline(
             reason=reason,
             after={**made_from, "alpha": baseline.model.alpha, "model": baseline.provenance.model.kind},
         )
-        _activate(site, transaction, row, number, actor, reason)
-    return Version(process, number, now, actor, reason, baseline)
+        warnings = _activate(site, transaction, row, number, actor, reason)
+    return Version(process, number, now, actor, reason, baseline, warnings=warnings)
 
 
-def activate_baseline(site: Site, process: str, number: int, actor: str, reason: str = "") -> None:
+def activate_baseline(site: Site, process: str, number: int, actor: str, reason: str = "") -> list[str]:
+    """Gives a warning for each limit that is no longer checked."""
     with site.database.write() as transaction:
         row = require_process(transaction, process, lock=True)
         load_version(site, transaction, row, number)
-        if row.active_version != number:
-            _activate(site, transaction, row, number, actor, reason)
+        return (
+            [] if row.active_version == number else _activate(site, transaction, row, number, actor, reason)
+        )
 
 
 def list_baselines(site: Site, process: str | None = None) -> list[dict[str, Any]]:
@@ -281,6 +335,7 @@ def study_stored_lots(
     options: StudyOptions,
     variables: tuple[str, ...] | None = None,
     on_progress: OnProgress | None = None,
+    wanted_units: Mapping[str, str] | None = None,
 ) -> StudiedBaseline:
     """A baseline from a range of stored lots, named by its ends. It is not stored yet."""
     with site.database.read() as transaction:
@@ -293,28 +348,39 @@ def study_stored_lots(
         if not stored:
             raise InputError(f"{process} has no lots in that range. Name the earlier lot first.")
         variables = variables or active.variables
-        parts = []
+        known, parts = active.baseline.provenance, []
+        units = active.names.rekeyed(known.units, variables)
+        angles = active.names.rekeyed(known.angles, variables)
+        versions = {
+            at: load_version(site, transaction, row, at) for at in {lot.baseline_version for lot in stored}
+        }
         for lot in stored:
-            kept = load_version(site, transaction, row, lot.baseline_version).variables_as_in(variables)
+            kept = (own := versions[lot.baseline_version]).variables_as_in(variables)
             if missing := [name for name in variables if name not in kept]:
                 raise InputError(
                     f"Lot {lot.name} was stored without {', '.join(missing)}. "
                     f"Choose from {', '.join(kept)}, or another range."
                 )
+            lots = lot.batch(kept).lots.only_variables(np.array([kept.index(name) for name in variables]))
             parts.append(
-                lot.batch(kept).lots.only_variables(np.array([kept.index(name) for name in variables]))
+                Scales(units).lots(lots, own.names.rekeyed(own.baseline.provenance.units, variables))
             )
     names = distinct_names([lot.name for lot in stored])
     old = replace(Lots.join(parts), names=names)
     if not options.scores_gaps:
         old = old.only_items(old.complete & ~old.sides.any(axis=1))
-    known = active.baseline.provenance
     in_force = active.names.rekeyed({**known.specifications, **active.changed_limits}, variables)
-    units = active.names.rekeyed(known.units, variables)
+    from_file = {
+        name: how for name, how in known.limits_from_file.items() if name not in active.changed_limits
+    }
+    turns = [f"{name}={angle.turn!r}" for name, angle in angles.items() if name in variables]
     provenance = Provenance(
         sources=[f"stored lots {names[0]} to {names[-1]}"],
         reading=known.reading,
         units={name: unit for name, unit in units.items() if name in variables},
         specifications={name: limits for name, limits in in_force.items() if name in variables},
+        limits_from_file=active.names.rekeyed(from_file, variables),
+        file_units=active.names.rekeyed(known.file_units, variables),
     )
-    return study_lots(old, options, provenance, on_progress)
+    options = replace(options, angles=[*turns, *options.angles])
+    return study_lots(old, options, provenance, on_progress, wanted_units)

@@ -178,6 +178,8 @@ def _checked_edit(
         raise InputError(f"Item {item} of lot {name} is void. Reinstate the lot before you change the item.")
     if value is not None and not (math.isfinite(value) and abs(value) < _LARGEST_READING):
         raise InputError(f"{value} can't be a reading. Give the number that was measured.")
+    if value is not None and variable:
+        value = version.baseline.scales.rescaling(variable).reading(value)
     if value is not None and value <= 0 and variable in model.log:
         raise InputError(f"The baseline takes the logarithm of {variable}. Give a value above zero.")
     return Edited(item, variable, value)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from spc.domain.findings import BREACH, Flag
 from spc.domain.sorting import sort_items
 from spc.readers.measurements import LeftOut, Measurements
-from spc.service.baselines.versions import Version, load_version
+from spc.service.baselines.versions import Version, load_version, rules_for
 from spc.service.ingest import repeats
 from spc.service.ingest.kept import namesakes
 from spc.service.site import Site, require_process
@@ -40,7 +40,8 @@ def _status(relation: repeats.Relation, stored: lot_store.Namesake, incomplete: 
 
 
 def foresee(site: Site, version: Version, measurements: Measurements) -> Foresight:
-    items = sort_items(measurements, version.baseline.model, {})
+    measurements = version.baseline.scales.measurements(measurements)
+    items = sort_items(measurements, version.baseline.model, rules_for(site, version, measurements))
     batch, policy = items.batch, site.settings.process(version.process).on_conflict
     names = list(batch.lots.names)
     statuses: list[str | None] = ["new" if measurements.named else None] * len(names)

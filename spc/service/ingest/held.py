@@ -1,14 +1,14 @@
 """Lots that came again with other values: holding them, and deciding on them."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
 from spc.domain.batch import Batch
 from spc.domain.judged import StoredLot
 from spc.errors import InputError, NotFoundError
-from spc.service.baselines.versions import Version, load_version, rules_for
+from spc.service.baselines.versions import load_version, rules_for
 from spc.service.ingest.ledger import Ledger
 from spc.service.ingest.repeats import find_among, fingerprint, relate_copy
 from spc.service.site import Site, record_change, require_process
@@ -30,7 +30,11 @@ def hold(
     `earlier` is what was held under its name before.
     """
     mark = fingerprint(number, sorted(lot.lots.values.tolist()))
-    content = {"fingerprint": mark, "source": lot.source, "items": lot.to_document()}
+    content = {
+        "fingerprint": mark,
+        "source": lot.source,
+        "items": lot.to_document() | {"version": ledger.version.number},
+    }
     accepted = grown = None
     for row in reversed(earlier):
         relation = (
@@ -87,15 +91,15 @@ def list_held(site: Site, process: str | None = None, most: int | None = None) -
     return found
 
 
-def _for_baseline(lot: Batch, version: Version) -> Batch:
-    variables, held = version.variables, version.names.translated(lot.lots.variables, version.variables)
-    if missing := [name for name in variables if name not in held]:
+def _for_baseline(ledger: Ledger, row: lot_store.HeldLot) -> Batch:
+    lot, version = Batch.from_document(row.items), ledger.version
+    if (found := ledger.as_active(lot, row.items.get("version", version.number))) is None:
+        held = version.names.translated(lot.lots.variables, version.variables)
+        missing = ", ".join(name for name in version.variables if name not in held) or "its present units"
         raise InputError(
-            f"This lot was held before the baseline had {', '.join(missing)}. "
-            f"Discard it, and ingest {lot.source} again."
+            f"This lot was held before the baseline had {missing}. Discard it, and ingest {lot.source} again."
         )
-    values = lot.lots.values[:, [held.index(name) for name in variables]]
-    return replace(lot, lots=replace(lot.lots, variables=variables, values=values))
+    return found
 
 
 def _store_as_new(ledger: Ledger, lot: Batch, namesake: StoredLot) -> int:
@@ -125,12 +129,12 @@ def settle_held(
             )
         version = load_version(site, transaction, owner)
         ledger = Ledger(site, transaction, owner, version, rules_for(site, version), actor)
-        lot, number = Batch.from_document(row.items), row.lot_number
+        number = row.lot_number
         stored = lot_ranges.one(transaction, owner.id, number)
         if decision == "replace":
-            ledger.rewrite(_for_baseline(lot, version), number, ["replaced"], reason)
+            ledger.rewrite(_for_baseline(ledger, row), number, ["replaced"], reason)
         elif decision == "new":
-            number = _store_as_new(ledger, _for_baseline(lot, version), stored)
+            number = _store_as_new(ledger, _for_baseline(ledger, row), stored)
         lot_store.change_held(
             transaction, held_id, decision=decision, decided_at=ledger.now, decided_by=actor
         )

@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spc.domain.alerts import Alert
-from spc.domain.batch import Batch
 from spc.domain.findings import BREACH, SpecificationFault
-from spc.domain.sorting import sort_items
+from spc.domain.sorting import Sorted, sort_items
 from spc.errors import SpcError
-from spc.readers.measurements import LeftOut, Measurements
+from spc.readers.measurements import Doubt, LeftOut, Measurements
 from spc.readers.options import ReadOptions
 from spc.readers.reading import read_bytes, read_file
 from spc.service.baselines.renamed_reading import read_for
@@ -25,7 +24,10 @@ from spc.service.ingest.held import BY_SETTING, hold
 from spc.service.ingest.kept_limits import prepare_limits
 from spc.service.ingest.ledger import Ledger
 from spc.service.ingest.left_out import Arrival, keep_left_out
+from spc.service.ingest.notices import tell_of_other_limits
+from spc.service.ingest.overlaps import Overlap, in_second_pass, without_stored_items
 from spc.service.ingest.recognising import Delivery
+from spc.service.ingest.retests import BY_RETEST, Retests, note_superseded
 from spc.service.site import Site, require_process
 from spc.stats.phrasing import counted
 from spc.store import lots as lot_store
@@ -55,6 +57,7 @@ class Receipt:
     alerts: list[Alert] = field(default_factory=list)
     # The lots that had an item to score, by their names in the source. Only noted where items were left out.
     scored: Collection[str] = ()
+    doubts: Sequence[Doubt] = ()
 
     @property
     def counts(self) -> Counter[str]:
@@ -82,14 +85,16 @@ class Bookmark(NamedTuple):
     value: Any
 
 
-def _rewrite_changed(ledger: Ledger, batch: Batch, arrivals: dict[int, Arrival]) -> None:
+def _rewrite_changed(delivery: Delivery, start: int, arrivals: dict[int, Arrival]) -> None:
     changed = [index for index, arrival in arrivals.items() if arrival.status in ("extended", "replaced")]
     if indices := sorted(changed, key=lambda index: arrivals[index].number):
         changes, numbers = (
             [arrivals[index].status for index in indices],
             [arrivals[index].number for index in indices],
         )
-        found = ledger.rewrite_each(batch.take(indices), numbers, changes, BY_SETTING)
+        copies = [delivery.merged.get(start + at) or delivery.batch.take([start + at]) for at in indices]
+        reason = BY_RETEST if delivery.retests.choice and delivery.merged else BY_SETTING
+        found = delivery.ledger.rewrite_each(copies, numbers, changes, reason)
         for index, flags in zip(indices, found, strict=True):
             arrivals[index] = arrivals[index]._replace(flags=flags)
 
@@ -101,7 +106,7 @@ def _store(delivery: Delivery, start: int, end: int) -> list[Arrival]:
     arrivals = {
         index: delivery.recognise(start + index, known[key]) for index, key in enumerate(keys) if key in known
     }
-    _rewrite_changed(ledger, batch, arrivals)
+    _rewrite_changed(delivery, start, arrivals)
     namesakes = {
         index: [row.number for row in known[keys[index]]]
         for index, arrival in arrivals.items()
@@ -127,6 +132,62 @@ def _store(delivery: Delivery, start: int, end: int) -> list[Arrival]:
     return [arrivals[index] for index in range(len(keys))]
 
 
+@dataclass
+class _Intake:
+    """One source's lots on their way into the store, a piece at a time."""
+
+    measurements: Measurements
+    items: Sorted
+    resumes: Bookmark | None
+    reread: bool
+    distinct: bool
+    overlap: Overlap = field(init=False)
+    delivery: Delivery = field(init=False)
+    _origin: str = ""
+
+    def key_of(self, name: str) -> str:
+        return name if self.measurements.named else repeats.unnamed_key(self._origin, name)
+
+    def begin(self, ledger: Ledger) -> None:
+        """Settle what concerns the source as a whole."""
+        read, partial, retests = (
+            self.measurements,
+            bool(self.resumes),
+            Retests(self.measurements.settled.retest),
+        )
+        batch = in_second_pass(ledger, self.items.batch, read.first_pass_guessed)
+        if self.resumes:
+            self._origin = repeats.fingerprint(self.resumes.key, self.resumes.value)
+        elif not read.named:
+            self._origin = repeats.origin_of(ledger.transaction, ledger.process, batch, ledger.naming)
+        self.overlap = Overlap(batch)
+        is_told_apart = (partial or self.distinct) and not read.serial_column
+        if ledger.lot_count and not (read.settled.lot_column or is_told_apart):
+            own = self.key_of("")
+            is_own = batch.lots.names.__contains__ if read.named else lambda key: key.startswith(own)
+            self.overlap = without_stored_items(ledger, batch, read, is_own, retests)
+        batch, incomplete = self.overlap.batch, {item.lot for item in self.items.left_out}
+        keys = list(map(self.key_of, batch.lots.names))
+        self.delivery = Delivery(
+            ledger, batch, keys, read.named, self.reread, partial, incomplete, read.serial_column, retests
+        )
+        tell_of_other_limits(ledger, read.source, self.items.other_limits)
+        note_superseded(ledger, read.superseded)
+
+    def finish(self, ledger: Ledger, receipt: Receipt) -> None:
+        source, names = self.measurements.source, self.delivery.batch.lots.names
+        if self.items.left_out or self.overlap.arrivals:
+            arrivals = self.overlap.arrivals | dict(zip(names, receipt.arrivals, strict=True))
+            receipt.arrivals = [arrivals[name] for name in self.items.batch.lots.names]
+        if self.items.left_out:
+            receipt.scored = arrivals.keys()
+            keep_left_out(ledger, self.items, self.measurements.named, arrivals, self.key_of)
+        notes = [f"{source}: {one.summary}" for one in self.items.other_limits]
+        if repeated := self.overlap.repeated:
+            notes.append(f"{source}: {counted(repeated, 'item')} had come in another file. Each counts once.")
+        receipt.notes = [*receipt.notes, *notes, *self.delivery.retests.notes(source)]
+
+
 def ingest(
     site: Site,
     version: Version,
@@ -136,30 +197,25 @@ def ingest(
     bookmark: Bookmark | None = None,
     resumes: Bookmark | None = None,
     reread: bool = False,
+    distinct: bool = False,
     on_progress: Callable[[int, int], None] | None = None,
 ) -> Receipt:
     """Score and store lots that were read for `version`. Doing it twice changes nothing.
 
     `resumes` is where a source that gives only its new rows began to read. `reread` is for a file that is
     read again because it has changed, and so has nothing new to say about lots corrected elsewhere.
+    `distinct` says that the sender vouches for its items being new, though their times and readings are not.
     """
-    model = version.baseline.model
-    items = sort_items(measurements, model, rules_for(site, version, measurements).specifications)
-    batch = items.batch
+    measurements = version.baseline.scales.measurements(measurements)
+    items = sort_items(measurements, version.baseline.model, rules_for(site, version, measurements))
+    batch, intake = items.batch, _Intake(measurements, items, resumes, reread, distinct)
     receipt = Receipt(
         version.process, batch.source, [], items.left_out, items.faults, measurements.sourced_notes
     )
-    prepare_limits(site, model, batch.lots)
-
-    origin = repeats.fingerprint(resumes.key, resumes.value) if resumes else None
-
-    def key_of(name: str) -> str:
-        return name if measurements.named else repeats.unnamed_key(origin or "", name)
-
-    lot_count, late = 0, set()
-    delivery: Delivery | None = None
-    for start in range(0, max(len(batch), 1), LOTS_PER_TRANSACTION):
-        end = min(start + LOTS_PER_TRANSACTION, len(batch))
+    receipt.doubts = measurements.doubts
+    prepare_limits(site, version.baseline.model, batch.lots)
+    lot_count, late, start, count = 0, set(), 0, 1
+    while start < count:
         with site.database.write() as transaction:
             process = require_process(transaction, version.process, lock=True)
             if process.lot_count < lot_count or (
@@ -170,36 +226,29 @@ def ingest(
                     f"A backup was restored while {batch.source} was being stored. Send it again."
                 )
             active = load_version(site, transaction, process)
-            if not active.baseline.model.takes_items_as(model):
+            if not (active.baseline is version.baseline or active.baseline.takes_items_as(version.baseline)):
                 raise OvertakenError(
                     f"The baseline of {version.process} changed while {batch.source} was being read. "
                     "Send it again."
                 )
             ledger = Ledger(site, transaction, process, active, rules_for(site, active, measurements), actor)
-            if not measurements.named and origin is None:
-                origin = repeats.origin_of(transaction, process, batch, ledger.naming)
-            if delivery:
+            if start:
                 # One time of receipt for all the pieces, by which the upload can be undone as a whole.
-                ledger.now, delivery.ledger = delivery.ledger.now, ledger
+                ledger.now, intake.delivery.ledger = intake.delivery.ledger.now, ledger
             else:
-                keys = [key_of(name) for name in batch.lots.names]
-                incomplete = {item.lot for item in items.left_out}
-                delivery = Delivery(
-                    ledger, batch, keys, measurements.named, reread, resumes is not None, incomplete
-                )
-            if end:
-                receipt.arrivals += _store(delivery, start, end)
-            if end == len(batch) and items.left_out:
-                arrivals = dict(zip(batch.lots.names, receipt.arrivals, strict=True))
-                receipt.scored = arrivals.keys()
-                keep_left_out(ledger, items, measurements.named, arrivals, key_of)
-            if end == len(batch) and bookmark:
+                intake.begin(ledger)
+            count = len(intake.delivery.batch)
+            if end := min(start + LOTS_PER_TRANSACTION, count):
+                receipt.arrivals += _store(intake.delivery, start, end)
+            if end == count:
+                intake.finish(ledger, receipt)
+            if end == count and bookmark:
                 source_progress.set_progress(transaction, *bookmark)
         receipt.alerts += ledger.raised
-        lot_count = ledger.lot_count
+        lot_count, start = ledger.lot_count, end
         late |= ledger.late
         if on_progress:
-            on_progress(end, len(batch))
+            on_progress(end, count)
     if void := sum(arrival.void for arrival in receipt.arrivals):
         note = (
             f"{batch.source}: {counted(void, 'lot')} came again as voided, and will count only if reinstated."
@@ -227,9 +276,16 @@ def ingest_file(
 
 
 def ingest_bytes(
-    site: Site, process: str, data: bytes, name: str, actor: str, options: ReadOptions = NO_OPTIONS
+    site: Site,
+    process: str,
+    data: bytes,
+    name: str,
+    actor: str,
+    options: ReadOptions = NO_OPTIONS,
+    *,
+    distinct: bool = False,
 ) -> Receipt:
-    """Unnamed lots are told apart by `name` and row."""
+    """Unnamed lots with no time or serial are told apart by `name` and row."""
     version = get_version(site, process)
     found = read_for(version, partial(read_bytes, data, name), how_to_read(site, version, options))
-    return ingest(site, version, found, actor)
+    return ingest(site, version, found, actor, distinct=distinct)

@@ -56,7 +56,7 @@ def kept_lots(site: Site, transaction: Transaction, process: Process, span: Span
         version, first = versions[lot.baseline_version], None
         items = columns.batch(version.variables)
         if not (own := said.get(lot.number, [])):
-            arrived = replace(items, faults_aside={0: lot.details.aside}) if lot.details.aside else items
+            arrived = replace(items, aside={0: lot.details.aside}) if any(lot.details.aside) else items
             own = [first := Arrived("new", arrived, lot.baseline_version, lot.received_at)]
         found.append(Kept(lot, items, place, LotRecord.of(own, version.names), first))
     return found

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import Literal
 
 import numpy as np
 
@@ -14,14 +15,17 @@ from spc.domain.events import Arrived, Entry, Event
 from spc.domain.judged import with_none
 from spc.domain.judging import Earlier, Rules, judge, set_aside
 from spc.domain.lateness import Order, measured, microseconds, order_of
+from spc.domain.parts import after_retest
 from spc.domain.process import Process
 from spc.domain.set_up import labelled_set_up
+from spc.errors import InputError
+from spc.readers.vocabulary import serial_column
 from spc.service.baselines.versions import Version, load_version
 from spc.service.ingest.earlier import earlier_lots
 from spc.service.ingest.kept import Kept, kept_lots, namesakes
 from spc.service.ingest.repeats import Naming
 from spc.service.ingest.revising import Reviser, Revision
-from spc.service.ingest.rulebook import note_rules
+from spc.service.ingest.rulebook import Rulebook, note_rules
 from spc.service.ingest.set_up import announced
 from spc.service.site import AUTOMATIC, Site, record_change
 from spc.service.specifications import note_in_force
@@ -69,6 +73,19 @@ class Ledger:
     def kept(self, numbers: Sequence[int]) -> list[Kept]:
         return kept_lots(self.site, self.transaction, self.process, Span.of_numbers(self.process.id, numbers))
 
+    def as_active(self, copy: Batch, version: int) -> Batch | None:
+        """A stored copy with the active baseline's variables, on its scales. None if it lacks some."""
+        active, own = self.version, self._version(version).baseline.provenance.units
+        names = active.names.translated(copy.lots.variables, active.variables)
+        if not set(active.variables) <= set(names):
+            return None
+        copy = copy.called(names)
+        lots = copy.lots.only_variables(np.array([names.index(name) for name in active.variables]))
+        try:
+            return replace(copy, lots=active.baseline.scales.lots(lots, active.names.rekeyed(own, names)))
+        except InputError:
+            return None
+
     def alert(self, new: Sequence[Alert]) -> None:
         alerts.add(self.transaction, self.process.id, self.now, new)
         self.raised += new
@@ -88,7 +105,7 @@ class Ledger:
             if uploads
             else microseconds(self.now)
         )
-        order = order_of(*measured(batch, received), self._newest(), self.rules.late_after)
+        order = order_of(*measured(batch, received), self.newest(), self.rules.late_after)
         # A late lot was made before the set-up was announced.
         expected = np.arange(len(batch)) < announced(self.transaction, self.process.id, first)
         set_up, flags = labelled_set_up(batch.lots) | (expected & ~order.late), []
@@ -126,15 +143,17 @@ class Ledger:
 
     def rewrite(self, batch: Batch, first: int, changes: Sequence[str], reason: str = "") -> list[int]:
         """The lots numbered from `first` have come again, each "extended" or "replaced"."""
-        return self.rewrite_each(batch, range(first, first + len(batch)), changes, reason)
+        copies = [batch.take([index]) for index in range(len(batch))]
+        return self.rewrite_each(copies, range(first, first + len(batch)), changes, reason)
 
     def rewrite_each(
-        self, batch: Batch, numbers: Sequence[int], changes: Sequence[str], reason: str
+        self, copies: Sequence[Batch], numbers: Sequence[int], changes: Sequence[str], reason: str
     ) -> list[int]:
         """`numbers` rise. The lots' past is kept, and later lots are judged again."""
-        happenings, newest = [], self._newest()
-        for index, (kept, change) in enumerate(zip(self.kept(numbers), changes, strict=True)):
-            again, replaced = batch.take([index]).renamed([kept.lot.name]), change == "replaced"
+        happenings, newest = [], self.newest()
+        for kept, copy, change in zip(self.kept(numbers), copies, changes, strict=True):
+            again, replaced = copy.renamed([kept.lot.name]), change == "replaced"
+            again = self._with_other_parts(kept, again) if replaced else again
             happenings.append((kept, self._copy(kept, again, replaced), Revision(change, replaced)))
             if replaced:
                 record_change(
@@ -146,19 +165,38 @@ class Ledger:
                     process=self.process.name,
                     reason=reason,
                     before={"source": kept.lot.source, "values": with_none(kept.items.lots.values)},
-                    after={"source": batch.source, "values": with_none(again.lots.values)},
+                    after={"source": copy.source, "values": with_none(again.lots.values)},
                 )
         flags = self.record(happenings, reason if "replaced" in changes else "").flags
-        _, ended = measured(batch, microseconds(self.now))
+        ended = np.concatenate([measured(copy, microseconds(self.now))[1] for copy in copies])
         self._note_lots(sign_of_life=bool(((ended == NO_TIME) | (ended >= newest)).any()))
         return [flags[number] for number in numbers]
 
+    def _with_other_parts(self, kept: Kept, again: Batch) -> Batch:
+        """A retest replaces only its own part."""
+        named = self.site.settings.process(self.process.name).over(self.version.baseline.provenance.reading)
+        serial = serial_column(again.labels, named.item_column)
+        stored = serial and not kept.record.void and self.as_active(kept.record.arrived, kept.record.version)
+        return after_retest(stored, again, serial) if stored else again
+
     def _copy(self, kept: Kept, again: Batch, replaced: bool) -> Arrived:
         """Its own baseline judges it if it can, as it would have if the lot had come like this at first."""
-        own, active, limits = self._version(kept.record.version), self.version, self.rules.specifications
-        if own.model_as_in(active.variables).takes_items_as(active.baseline.model):
-            active, limits, again = own, kept.record.limits, again.called(own.variables)
-        return Arrived("replaced" if replaced else "extended", again, active.number, self.now, limits)
+        own, active, record = self._version(kept.record.version), self.version, kept.record
+        how: Literal["replaced", "extended"] = "replaced" if replaced else "extended"
+        if own.baseline.takes_items_as(active.baseline, own.variables_as_in(active.variables)):
+            return Arrived(
+                how, again.called(own.variables), own.number, self.now, record.limits, record.converted
+            )
+        number, names = kept.lot.number, active.names
+        had = Rulebook(self.site, self.transaction, self.process, number, number).rules(number, own)
+        limits = names.rekeyed(record.limits_with(had.specifications), active.variables)
+        now = active.baseline.scales.limits(
+            limits, names.rekeyed(own.baseline.provenance.units, active.variables)
+        )
+        converted = {
+            name: ends for name, ends in now.items() if ends != limits[name] or name in record.converted
+        }
+        return Arrived(how, again, active.number, self.now, self.rules.specifications, converted)
 
     def record(self, happenings: Sequence[tuple[Kept, Event, Revision]], reason: str) -> Reviser:
         """Add an event to the record of each of these lots, and work out what follows."""
@@ -182,7 +220,8 @@ class Ledger:
             self._turn_fit(alarms, latest.names, self.lot_count)
         return reviser
 
-    def _newest(self) -> int:
+    def newest(self) -> int:
+        """The latest time at which a stored lot was begun."""
         return lot_ranges.newest_at(self.transaction, self.process.id, self.lot_count)
 
     def _note_lots(self, sign_of_life: bool) -> None:

@@ -1,13 +1,13 @@
 """Keep the items that could not be scored, and alert for them and for their readings out of specification."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from spc.domain.events import RejectsLeftOut
-from spc.domain.findings import SpecificationFault
+from spc.domain.events import ItemsLeftOut
+from spc.domain.findings import Aside
 from spc.domain.sorting import Sorted
-from spc.domain.specification import merged
+from spc.domain.specification import together
 from spc.service.ingest import repeats
 from spc.service.ingest.ledger import Ledger
 from spc.service.ingest.revising import Revision
@@ -32,8 +32,8 @@ def keep_left_out(
     ledger: Ledger, items: Sorted, named: bool, arrivals: Mapping[str, Arrival], key_of: Callable[[str], str]
 ) -> None:
     seen: Counter[str] = Counter()
-    rows, unjudged = [], set()
-    for item, faults in zip(items.left_out, items.faults, strict=True):
+    rows, unjudged = [], {}
+    for item, aside in zip(items.left_out, items.asides, strict=True):
         arrival = arrivals.get(item.lot)
         likeness = repeats.fingerprint(
             key_of(item.lot), arrival.occurrence if arrival else 1, sorted(item.cells.items())
@@ -51,29 +51,29 @@ def keep_left_out(
                 "row": int(item.row),
                 "reason": item.reason,
                 "cells": item.cells,
-                "faults": [fault._asdict() for fault in faults] or None,
+                "faults": [fault._asdict() for fault in aside.faults] or None,
             }
         )
         # A lot that was judged just now has counted its own.
         if not arrival or arrival.status in ("unchanged", "held"):
-            unjudged.add(rows[-1]["fingerprint"])
+            unjudged[rows[-1]["fingerprint"]] = aside
     if not (new := lot_store.add_left_out(ledger.transaction, ledger.process.id, rows)):
         return
-    by_lot: dict[tuple[str, int | None], list[SpecificationFault]] = defaultdict(list)
+    by_lot: dict[tuple[str, int | None], list[Aside]] = defaultdict(list)
     for row in new:
-        if row["faults"] and row["fingerprint"] in unjudged:
-            by_lot[row["lot"], row["lot_number"]] += [SpecificationFault(**fault) for fault in row["faults"]]
-    _report(ledger, by_lot)
+        if row["fingerprint"] in unjudged:
+            by_lot[row["lot"], row["lot_number"]].append(unjudged[row["fingerprint"]])
+    _report(ledger, {lot: together(asides) for lot, asides in by_lot.items()})
     ledger.alert([wording.items_left_out(items.batch.source, new)])
 
 
-def _report(ledger: Ledger, by_lot: Mapping[tuple[str, int | None], Sequence[SpecificationFault]]) -> None:
-    """A stored lot takes the readings into its record, and alerts for them. Others alert by themselves."""
-    stored = {number: merged(faults) for (_, number), faults in by_lot.items() if number}
+def _report(ledger: Ledger, by_lot: Mapping[tuple[str, int | None], Aside]) -> None:
+    """A stored lot takes the items into its record. Rejects of no stored lot alert by themselves."""
+    stored = {number: aside for (_, number), aside in by_lot.items() if number}
     if stored:
         lots = ledger.kept(sorted(stored))
-        revision = Revision("items left out")
-        ledger.record([(one, RejectsLeftOut(stored[one.lot.number]), revision) for one in lots], "")
+        revision = Revision("items left out", corrected=any(aside.faults for aside in stored.values()))
+        ledger.record([(one, ItemsLeftOut(*stored[one.lot.number]), revision) for one in lots], "")
     if "specification" not in ledger.rules.alerts_off:
-        alone = [(name, merged(faults)) for (name, number), faults in by_lot.items() if not number]
+        alone = [(name, own.faults) for (name, number), own in by_lot.items() if own.faults and not number]
         ledger.alert([wording.out_of_specification(*one, None, ledger.rules.units) for one in alone])

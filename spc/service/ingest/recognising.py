@@ -1,7 +1,7 @@
 """Decide what becomes of a lot that arrives under the name of a stored one."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from spc.domain.findings import BREACH, Flag
 from spc.service.ingest import repeats
 from spc.service.ingest.ledger import Ledger
 from spc.service.ingest.left_out import Arrival
+from spc.service.ingest.retests import Retests, merged_by_part
 from spc.store import events
 from spc.store import lots as lot_store
 from spc.store.lots import Namesake
@@ -29,6 +30,10 @@ class Delivery:
     partial: bool
     # The names of the lots that have an item left out.
     incomplete: Collection[str]
+    serial_column: str | None
+    retests: Retests
+    # By its index: what stands for a lot that brought only some of a stored lot's parts.
+    merged: dict[int, Batch] = field(default_factory=dict)
 
     @cached_property
     def mends(self) -> set[datetime]:
@@ -66,12 +71,24 @@ class Delivery:
             status = "extended"
         elif self._is_stale(index, row):
             return Arrival("unchanged", row.number, row.occurrence, void=row.void)
+        elif policy != "new" and (by_part := self._by_part(index, row)):
+            status = by_part
         elif row.void and self.named and policy != "new":
             # Nothing stands that it could conflict with. An unnamed lot may only have moved up a row.
             status = "replaced"
         else:
             status = {"hold": "held", "replace": "replaced", "new": "new"}[policy]
         return Arrival(status, row.number, row.occurrence + (status == "new"))
+
+    def _by_part(self, index: int, row: Namesake) -> str | None:
+        if not (self.serial_column or (self.named and self.batch.times is not None and row.item_times)):
+            return None
+        [kept], leads = self.ledger.kept([row.number]), index == 0 and len(self.batch) > 1
+        lot = self.batch.take([index])
+        found = merged_by_part(self.ledger, kept.record, lot, self.serial_column, self.retests, leads=leads)
+        if found:
+            self.merged[index] = found.lot
+        return found.status if found else None
 
     def _is_stale(self, index: int, row: Namesake) -> bool:
         """Whether it is an earlier copy of a lot that has since grown, or was corrected from elsewhere."""

@@ -12,12 +12,13 @@ import numpy as np
 from spc.domain import alerting
 from spc.domain.alerts import URGENT_KINDS
 from spc.domain.batch import NO_TIME, Batch
-from spc.domain.findings import Findings, SpecificationFault, findings_in
+from spc.domain.findings import Findings, findings_in
 from spc.domain.judged import JudgedLot
-from spc.domain.judging import Judgement, Rules, judge, set_aside, with_faults
+from spc.domain.judging import Judgement, Rules, judge, set_aside, with_checks
 from spc.domain.lateness import order_of
 from spc.domain.lot_json import lot_json
 from spc.domain.process import Process
+from spc.domain.specification import Checked
 from spc.service.baselines.versions import Version
 from spc.service.ingest.earlier import earlier_lots
 from spc.service.ingest.kept import Kept, kept_lots
@@ -172,13 +173,13 @@ class Reviser:
                 revision = Revision(JUDGED_AGAIN)
             yield _Step(kept, revision, items, _Role(is_void, record.withdrawn, set_up, late, behind, newest))
 
-    def _faults(self, step: _Step, rulebook: Rulebook) -> tuple[Sequence[SpecificationFault], ...]:
-        """All the lot's readings out of specification, and those among its items left out."""
+    def _checked(self, step: _Step, rulebook: Rulebook) -> Checked:
         lot, record = step.kept.lot, step.kept.record
         if step.revision is None:
-            return lot.details.specification, lot.details.aside
-        limits = rulebook.rules(lot.number, self.version_of(record.version)).specifications
-        return record.faults({**record.limits, **limits}), record.arrived.faults_aside.get(0, ())
+            return Checked(lot.details.specification, lot.details.unproven, lot.details.aside)
+        version = self.version_of(record.version)
+        limits = rulebook.rules(lot.number, version).specifications
+        return record.checked(record.limits_with(limits), version.baseline.model)
 
     def _judge(self, steps: Sequence[_Step], rulebook: Rulebook) -> None:
         """Lots in a row that have the same baseline, rules and role."""
@@ -196,10 +197,9 @@ class Reviser:
         earlier = earlier_lots(self.transaction, span, version, rules.window, leader.role.late)
         batch = Batch.join([step.items for step in steps]).renamed([step.kept.lot.name for step in steps])
         judgement = judge(version.baseline.model, batch, rules, earlier)
-        judgement = with_faults(
-            set_aside(judgement) if leader.aside else judgement,
-            [self._faults(step, rulebook) for step in steps],
-        )
+        checks = {index: self._checked(step, rulebook) for index, step in enumerate(steps)}
+        judgement = judgement._replace(lots=with_checks(judgement.lots, checks))
+        judgement = set_aside(judgement) if leader.aside else judgement
         judged = list(judgement.lots)
         self._write(steps, judgement, judged)
         self._alert(span, steps, judgement, earlier.standing, rules)

@@ -195,7 +195,9 @@ def _odd_readings(sheet: Sheet, row: int, cells: Sequence[str]) -> Iterator[Quer
     spans = usual_readings(model, _labels(sheet, row, cells)[groups.column]) if groups else sheet.usual
     for at, (name, usual) in enumerate(zip(model.variables, spans, strict=True), first):
         value = _reading(cells[at], (row, at), name)
-        if usual is None or not isinstance(value, float) or not usual.doubts(value):
+        if usual is None or not isinstance(value, float):
+            continue
+        if not usual.doubts(value := sheet.version.baseline.scales.rescaling(name).reading(value)):
             continue
         neighbours = [
             model.variables[other]
@@ -250,4 +252,4 @@ def queries_about(site: Site, sheet: Sheet, typed: TypedLot) -> list[Query]:
 
 def store_typed(site: Site, sheet: Sheet, typed: TypedLot, actor: str) -> Receipt:
     """Sending the same sheet again changes nothing."""
-    return ingest(site, sheet.version, _measurements(sheet, typed, actor), actor)
+    return ingest(site, sheet.version, _measurements(sheet, typed, actor), actor, distinct=True)

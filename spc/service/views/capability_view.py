@@ -12,16 +12,22 @@ from spc.charts.capability import histogram_figure, probability_figure
 from spc.charts.style import Spec
 from spc.charts.variable_panels import Stretch
 from spc.domain.findings import BREACH, Flag
+from spc.domain.judged import with_none
 from spc.errors import InputError
 from spc.readers.measurements import Specification
+from spc.readers.units import SAME
 from spc.service.baselines.versions import rules_for
 from spc.service.views.ranges import Chosen
-from spc.stats.capability.analysis import DEFAULT_CONFIDENCE, Capability, capability
+from spc.stats.capability.analysis import DEFAULT_CONFIDENCE, Capability, PartsPerMillion, capability
 from spc.stats.capability.families import NORMAL
 from spc.stats.capability.fitting import AUTO
 from spc.stats.capability.indices import Tolerance
+from spc.stats.lots import Bools, Floats, ItemLimits
 from spc.stats.phrasing import counted
 from spc.store import lot_ranges
+
+# A variable whose items have more different limits than this gets no row for each.
+_MOST_LIMITS = 20
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,7 @@ class Method:
 
 @dataclass(frozen=True, eq=False)
 class VariablePeriod:
-    """One variable over a run of lots in which its limits stayed the same."""
+    """One variable over a run of lots in which its unit and its limits stayed the same."""
 
     variable: str
     unit: str
@@ -88,10 +94,12 @@ class Capabilities:
         }
 
 
-def _tolerance(limits: Specification) -> Tolerance:
+def _tolerance(limits: Specification, bounded_as: Tolerance | None = None) -> Tolerance:
     lower, upper = limits.lower, limits.upper
     if lower is not None and upper is not None and lower >= upper:
         lower = upper = None
+    if bounded_as:
+        return replace(bounded_as, lower=lower, upper=upper)
     return Tolerance(lower, upper, limits.lower_boundary, limits.upper_boundary)
 
 
@@ -105,21 +113,81 @@ def _doubts(run: Sequence[Stretch], name: str) -> Iterator[str]:
         yield "The process has a trend from wear, which Cp and Cpk leave out. Quote Pp and Ppk."
 
 
-def _periods(stretches: Sequence[Stretch], name: str, unit: str, method: Method) -> list[VariablePeriod]:
-    having, rows = [one for one in stretches if name in one.lots.variables], []
-    for tolerance, same in itertools.groupby(having, key=lambda one: _tolerance(one.limits(name))):
-        run = list(same)
-        values = np.concatenate([one.readings(name)[one.kept_items] for one in run])
-        sizes = np.concatenate(
-            [np.add.reduceat(one.kept_items, one.lots.starts, dtype=np.int64) for one in run]
+def _by_own_limits(ends: Floats, in_force: Tolerance) -> list[tuple[Tolerance, Bools]]:
+    """The items that share their limits. `ends` has each item's two, and NaN for none."""
+    whole = np.ones(len(ends), dtype=bool)
+    usual = np.array([in_force.lower, in_force.upper], dtype=float)
+    if np.array_equal(ends, np.broadcast_to(usual, ends.shape), equal_nan=True):
+        return [(in_force, whole)]
+    pairs, first, which = np.unique(
+        np.nan_to_num(ends, nan=np.inf), return_index=True, return_inverse=True, axis=0
+    )
+    if len(pairs) > _MOST_LIMITS:
+        return [(Tolerance(None, None), whole)]
+    return [
+        (
+            _tolerance(Specification(*with_none(ends[first[at]])), in_force),
+            which.ravel() == at,
         )
+        for at in np.argsort(first).tolist()
+    ]
+
+
+def _as_judged(found: Capability, values: Floats, limits: ItemLimits) -> Capability:
+    """With the count outside as the items were judged: by their own limits, with any bonus or rounding."""
+    notes = list(found.notes)
+    if (limits.allowed > limits.upper).any():
+        notes.append(
+            "The indices leave out each item's bonus, and so understate. The count outside includes it."
+        )
+    if not found.items or found.outside == limits.out.sum():
+        return replace(found, notes=tuple(notes))
+    below = limits.out & (values <= limits.lower)
+    observed = PartsPerMillion.of(
+        int(below.sum()) / found.items, int((limits.out & ~below).sum()) / found.items
+    )
+    return replace(found, outside=int(limits.out.sum()), observed=observed, notes=tuple(notes))
+
+
+def _rows(run: Sequence[Stretch], name: str, unit: str, method: Method) -> Iterator[VariablePeriod]:
+    """Of stretches that have one unit and the same limits in force."""
+    kept, values = (
+        np.concatenate(part)
+        for part in zip(*((one.kept_items, one.readings(name)) for one in run), strict=True)
+    )
+    limits = ItemLimits(*map(np.concatenate, zip(*(one.against(name) for one in run), strict=True)))
+    names, sizes = (
+        [lot for one in run for lot in one.lots.names],
+        np.concatenate([one.lots.sizes for one in run]),
+    )
+    shared = _by_own_limits(np.column_stack(limits[:2]), _tolerance(run[0].limits(name)))
+    for tolerance, own in shared:
+        starts, chosen = np.cumsum(sizes) - sizes, own & kept
+        lots = np.flatnonzero(np.logical_or.reduceat(own, starts))
+        counts = np.add.reduceat(chosen, starts, dtype=np.int64)[lots]
         # Without limits there is no index, so no other distribution is worth the time of fitting it.
         specified = np.isfinite(tolerance.limits).any()
         distribution = method.distribution if specified else NORMAL
-        found = capability(values, sizes, tolerance, distribution=distribution, confidence=method.confidence)
-        found = replace(found, notes=(*found.notes, *_doubts(run, name)) if specified else ())
-        first, last = run[0].lots.names[0], run[-1].lots.names[-1]
-        rows.append(VariablePeriod(name, unit, tolerance, first, last, len(sizes), found))
+        found = capability(
+            values[chosen], counts, tolerance, distribution=distribution, confidence=method.confidence
+        )
+        notes = (*found.notes, *_doubts(run, name)) if specified else ()
+        if not specified and np.isfinite(np.column_stack(limits[:2])[own]).any():
+            notes = (f"The items have more than {_MOST_LIMITS} different limits, so there are no indices.",)
+        found = _as_judged(
+            replace(found, notes=notes), values[chosen], ItemLimits(*(one[chosen] for one in limits))
+        )
+        yield VariablePeriod(name, unit, tolerance, names[lots[0]], names[lots[-1]], len(lots), found)
+
+
+def _periods(stretches: Sequence[Stretch], name: str, unit: str, method: Method) -> list[VariablePeriod]:
+    """`unit` is the variable's now. Readings in another are never pooled with those in it."""
+
+    def period(one: Stretch) -> tuple[str, Tolerance]:
+        return unit if one.to_unit(name, unit) == SAME else one.units[name], _tolerance(one.limits(name))
+
+    runs = itertools.groupby((one for one in stretches if name in one.lots.variables), period)
+    rows = [row for (own, _), run in runs for row in _rows(list(run), name, own, method)]
     return [replace(row, one_of_several=len(rows) > 1) for row in rows]
 
 

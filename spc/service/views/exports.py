@@ -32,11 +32,14 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
     "set_up": ("set_up",),
     "run_rules": ("run_rules",),
     "late": ("late",),
+    "verdict": ("verdict",),
+    "incomplete": ("incomplete",),
 }
 _FROM_LIST: dict[str, Callable[[Any], Any]] = {
     "t2_items_largest": lambda values: max((value for value in values if value is not None), default=None),
     "out_of_specification": bool,
     "items_left_out": len,
+    "incomplete": lambda reasons: " ".join(reason["summary"] for reason in reasons) or None,
     "run_rules": lambda found: "; ".join(f"{one['variable']}: {one['rule']}" for one in found) or None,
 }
 _EXCEL_ROWS = 1_048_576

@@ -117,7 +117,7 @@ def lot_view(site: Site, process: str, number: int) -> dict[str, Any]:
         [lot] = lots_json(transaction, owner.id, [record])
         [kept] = kept_lots(site, transaction, owner, span)
         rules = Rulebook(site, transaction, owner, number, number).rules(number, version)
-        rules = replace(rules, specifications={**kept.record.limits, **rules.specifications})
+        rules = replace(rules, specifications=kept.record.limits_with(rules.specifications))
         earlier = earlier_lots(transaction, span, version, rules.window, record.late)
         around = {
             "set_up_to_come": announced(transaction, owner.id, owner.lot_count + 1),

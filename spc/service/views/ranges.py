@@ -196,11 +196,15 @@ class Chosen:
             number: self.version(number).model_as_in(active.variables)
             for number in {row.baseline_version for row in rows}
         }
+        units = {
+            number: active.names.rekeyed(self.version(number).baseline.provenance.units, active.variables)
+            for number in models
+        }
         patterned = lot_causes.patterned(
             self.transaction, Span(self.process.id, rows[0].number, rows[-1].number)
         )
         marked = {number: active.names.translated(own, active.variables) for number, own in patterned.items()}
-        return stretches_of(rows, models, in_force, self.labels, self.span.numbers, marked)
+        return stretches_of(rows, models, units, in_force, self.labels, self.span.numbers, marked)
 
     def stretches(self, span: Span) -> list[Stretch]:
         """The measurements, in runs of lots that one baseline and one set of limits judged."""

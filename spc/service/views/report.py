@@ -17,6 +17,7 @@ from spc.charts.variable_panels import Stretch
 from spc.domain.analysis import Analysis
 from spc.domain.findings import BREACH, Flag
 from spc.domain.judged import JudgedLots
+from spc.domain.specification import item_limits
 from spc.service.admin import notes_and_plans
 from spc.service.site import Site
 from spc.service.standing import standings
@@ -148,7 +149,10 @@ def analysis_html(analysis: Analysis, zone: str) -> str:
         patterned = (
             [{one.variable for one in details.patterns} for details in judged.details] if analysis.new else []
         )
-        stretches = [Stretch(model, measured, expected, rules.specifications, patterned=patterned)]
+        limits = item_limits(measured, rules.specifications)
+        stretches = [
+            Stretch(model, measured, expected, rules.specifications, patterned=patterned, item_limits=limits)
+        ]
         ranked = by_suspicion(model.variables, judged.details)
         content["control"] = _control_figures(judged, axis)
         content["capability"] = capability_view.of_stretches(stretches, ranked, rules.units)

@@ -7,6 +7,7 @@ from typing import Any
 from spc.domain.findings import SpecificationFault
 from spc.domain.judged import StoredLot
 from spc.domain.lot_json import lot_json, unscored_json
+from spc.domain.verdict import worst
 from spc.service.ingest.intake import Receipt
 from spc.service.site import Site, require_process
 from spc.store import lot_ranges
@@ -116,7 +117,12 @@ def receipt_json(site: Site, receipts: Sequence[Receipt]) -> dict[str, Any]:
             {"source": receipt.source, "lot": item.lot, "row": int(item.row), "reason": item.reason}
             for item in receipt.left_out
         ]
+    found = [lot["verdict"] for lot in (*lots, *alone)]
+    verdict: str = worst([*found, "incomplete"] if left_out else found)
+    if held or not (lots or verdict == "out_of_specification"):
+        verdict = "held" if held else "unscored"
     return {
+        "verdict": verdict,
         "breach": any(lot["breach"] for lot in lots),
         "out_of_specification": any(lot["out_of_specification"] for lot in (*lots, *alone)),
         "lots": lots,
@@ -124,4 +130,9 @@ def receipt_json(site: Site, receipts: Sequence[Receipt]) -> dict[str, Any]:
         "held": held,
         "left_out": left_out,
         "reading_notes": [note for receipt in receipts for note in receipt.notes],
+        "reading_doubts": [
+            {"code": doubt.code, "message": f"{receipt.source}: {doubt.message}"}
+            for receipt in receipts
+            for doubt in receipt.doubts
+        ],
     }

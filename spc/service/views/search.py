@@ -40,6 +40,7 @@ class Hit:
             "number": self.lot.number,
             "time": self.lot.time.isoformat(),
             "findings": sorted(str(flag.name).lower() for flag in findings_in(self.lot.flags)),
+            "verdict": self.lot.verdict,
             "void": self.lot.void,
             "set_up": self.lot.set_up,
             "late": self.lot.late,

@@ -8,11 +8,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from spc.charts.variable_panels import Stretch
 from spc.errors import InputError, NotFoundError
 from spc.service.site import Site
 from spc.service.views.lot_view import find_lot
 from spc.service.views.ranges import LotRange, choose
-from spc.stats.lots import Lots
+from spc.stats.lots import Floats, Lots
 from spc.store.lot_labels import Measured
 
 By = Literal["label", "hours", "days", "lots"]
@@ -93,8 +94,12 @@ def sample_of(
             rows = _in_shift(rows, side, ZoneInfo(site.settings.timezone))
         if not rows:
             raise InputError(f"There are no lots for {name}. Choose another, or a wider range.")
-        stretches = chosen.in_stretches(rows)
-    values = np.vstack([np.column_stack([one.readings(name) for name in variables]) for one in stretches])
+        stretches, units = chosen.in_stretches(rows), chosen.version().baseline.provenance.units
+
+    def readings(one: Stretch, name: str) -> Floats:
+        return one.to_unit(name, units.get(name, ""))(one.readings(name))
+
+    values = np.vstack([np.column_stack([readings(one, name) for name in variables]) for one in stretches])
     sizes, kept = np.array([row.size for row in rows]), np.concatenate([one.kept_items for one in stretches])
     lots = Lots(tuple(variables), [str(row.number) for row in rows], sizes, values)
     return Sample(name, lots.only_items(kept), len(read) < chosen.count or chosen.labels.cut)

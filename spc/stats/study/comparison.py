@@ -1,7 +1,7 @@
 """A baseline beside the version it replaces: what moved, and whether chance explains it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,13 +29,20 @@ class _Side(NamedTuple):
 
 
 def compare(
-    new: BaselineModel, old: BaselineModel, *, units: Mapping[str, str] | None = None
+    new: BaselineModel,
+    old: BaselineModel,
+    *,
+    units: Mapping[str, str] | None = None,
+    without: Collection[str] = (),
 ) -> dict[str, Any]:
-    """JSON-ready. The p-values take the old samples as independent: shared lots make them too large."""
+    """JSON-ready. The p-values take the old samples as independent: shared lots make them too large.
+
+    `without` are variables that the two have in different units.
+    """
     common = [
         name
         for name in new.charts.law.variables
-        if name in old.charts.law.variables and (name in new.log) == (name in old.log)
+        if name in old.charts.law.variables and (name in new.log) == (name in old.log) and name not in without
     ]
     scales = [Scale(name, (units or {}).get(name) or "", name in new.log) for name in common]
     rows, pairs = [], []

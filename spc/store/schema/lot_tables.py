@@ -90,6 +90,10 @@ lots = Table(
     Column("newest", BigInteger),
     Column("behind", Boolean, nullable=False, server_default=false()),
     Column("late", Boolean, nullable=False, server_default=false()),
+    # What the source stated beside the readings, such as their own limits: see `stated_document`.
+    Column("item_stated", Document),
+    # `Details.incomplete`, for lists that don't read the details.
+    Column("incomplete", Boolean, nullable=False, server_default=false()),
     ForeignKeyConstraint(["process_id", "baseline_version"], ["baselines.process_id", "baselines.version"]),
     UniqueConstraint("process_id", "key", "occurrence"),
     Index(None, "process_id", "time"),

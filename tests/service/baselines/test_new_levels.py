@@ -7,8 +7,9 @@ import pytest
 
 from spc.baselining.fitting import known
 from spc.baselining.options import StudyOptions
+from spc.domain.old_sample import annotated, study_files
 from spc.domain.portable import export_baseline, import_baseline
-from spc.domain.studied import Provenance, StudiedBaseline, annotated, study_files
+from spc.domain.studied import Provenance, StudiedBaseline
 from spc.errors import InputError
 from spc.readers.measurements import Specification
 from spc.readers.reading import read_bytes

@@ -21,7 +21,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 
 from spc.baselining.options import StudyOptions
 from spc.domain.incidents import incident_json
-from spc.domain.studied import study_files
+from spc.domain.old_sample import study_files
 from spc.errors import InputError
 from spc.readers.reading import read_bytes
 from spc.service import replay

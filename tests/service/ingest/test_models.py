@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from spc.baselining.options import StudyOptions
+from spc.domain.old_sample import annotated
 from spc.domain.portable import export_baseline, import_baseline
-from spc.domain.studied import annotated
 from spc.errors import InputError
 from spc.readers.measurements import Specification
 from spc.service.baselines.versions import get_version, store_baseline, study_stored_lots

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spc.baselining.options import StudyOptions
-from spc.domain.studied import study_files
+from spc.domain.old_sample import study_files
 from spc.domain.typos import Usual, likely_slip, usual_readings
 from spc.readers.reading import read_bytes
 from tests.support.plant import csv_of
