@@ -46,6 +46,15 @@ class _Match(NamedTuple):
         ]
 
 
+class FormerCopy(NamedTuple):
+    """A copy of a lot that has given way."""
+
+    # It was "extended", "replaced" or "undone".
+    how: str
+    items: Batch
+    version: int
+
+
 @dataclass(frozen=True, eq=False)
 class LotRecord:
     """A lot after some of its events. `after` gives it after one more."""
@@ -73,8 +82,7 @@ class LotRecord:
     undone: "LotRecord | None" = None
     # Whether it has been voided or corrected since that.
     changed_since_undone: bool = False
-    # Every copy that has given way, and how: it was "extended", "replaced" or "undone".
-    superseded: Sequence[tuple[str, Batch]] = ()
+    superseded: Sequence[FormerCopy] = ()
 
     @classmethod
     def of(cls, events: Iterable[Event], names: VariableNames) -> "LotRecord":
@@ -213,7 +221,7 @@ class LotRecord:
             edits=self._matched(again, names).carry(edits),
             marked=self.marked,
             earlier=self,
-            superseded=[*self.superseded, (copy.how, self.arrived)],
+            superseded=[*self.superseded, FormerCopy(copy.how, self.arrived, self.version)],
         )
 
     def _without_copy(self, names: VariableNames) -> "LotRecord":
@@ -224,7 +232,7 @@ class LotRecord:
             match = self._matched(back.arrived, names)
             its_own = [edit for edit in back.edits if edit.item not in match.items.values()]
             back = replace(back, edits=[*its_own, *match.carry(self.edits)])
-        superseded = [*self.superseded, ("undone", self.arrived)]
+        superseded = [*self.superseded, FormerCopy("undone", self.arrived, self.version)]
         return replace(
             back, marked=self.marked, undone=self, changed_since_undone=False, superseded=superseded
         )

@@ -96,6 +96,10 @@ class Scales:
         each = (self.rescaling(name, units.get(name, "")) for name in variables)
         return {column: one for column, one in enumerate(each) if one != UNCHANGED}
 
+    def readings(self, values: Floats, variables: tuple[str, ...], units: Mapping[str, str]) -> Floats:
+        """Readings that are in `units`, with a column for each of the variables."""
+        return _rescaled(values, {}, self._changes(variables, units))[0]
+
     def lots(self, lots: Lots, units: Mapping[str, str]) -> Lots:
         """Stored lots, whose readings are in `units`."""
         for name in lots.variables:

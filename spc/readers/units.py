@@ -43,7 +43,8 @@ _BY_CASE = {"Nm": "N*m", "mNm": "mN*m", "cNm": "cN*m", "Ncm": "N*cm", "kNm": "kN
 _HARDNESS = ("HRA", "HRB", "HRC", "HV", "HB", "HBW")
 # Pint evaluates what it parses, so it is given nothing but a few names with small powers.
 _PLAIN = re.compile(r"[^\W\d]{1,20}(?:\^-?[1-4])?(?:[/*][^\W\d]{1,20}(?:\^-?[1-4])?){0,3}")
-_DIGITS = 12
+# A result this near to a figure of so many digits, as a share of its size, is that figure.
+_DIGITS, _HAIR = 12, 3e-14
 
 
 class Conversion(NamedTuple):
@@ -51,13 +52,15 @@ class Conversion(NamedTuple):
     offset: float = 0.0
 
     def __call__(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Cut to twelve digits, so that 0.03 mm is 30 µm and not a hair more."""
+        """0.03 mm is 30 µm and not a hair more, and a reading that is converted back is what it was."""
         if self == SAME:
             return values
         scaled = values * self.scale
         size = np.nan_to_num(np.maximum(abs(scaled), abs(self.offset)))
         shift = 10.0 ** np.clip(_DIGITS - 1 - np.floor(np.log10(np.where(size > 0, size, 1))), 0, 22)
-        return np.asarray(np.round((scaled + self.offset) * shift) / shift)
+        found = scaled + self.offset
+        rounded = np.round(found * shift) / shift
+        return np.where(abs(rounded - found) <= _HAIR * size, rounded, found)
 
     def of(self, value: float) -> float:
         return float(self(np.array([value]))[0])

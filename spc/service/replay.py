@@ -175,7 +175,7 @@ class _Replayer:
 
     def sign(self, lot: ReplayedLot, alerts: Sequence[Alert]) -> Sign:
         before, time = max(lot.number - 1, 1), microseconds(lot.record.time)
-        came_again = any(how != "undone" for how, _ in lot.record.superseded)
+        came_again = any(copy.how != "undone" for copy in lot.record.superseded)
         sign = Sign(
             *(lot.number, lot.record.version, time, lot.void or lot.set_up, lot.late, lot.behind),
             remeasured=came_again and lot.record.arrived.times is not None,

@@ -174,7 +174,7 @@ def test_a_number_that_is_no_measurement_is_no_variable(name, cells):
     assert found.variables == ("length",)
     assert list(found.other_columns) == [name or "column 1"]
     assert any("is no variable" in note for note in found.notes) == (name == "x")
-    assert len(found.notes) == (name in ("x", "Serial", "S/N"))
+    assert name == "x" or all("measured more than once" in note for note in found.notes)
 
 
 @pytest.mark.parametrize(

@@ -48,12 +48,12 @@ def foresee(site: Site, version: Version, measurements: Measurements) -> Foresig
     incomplete = {item.lot for item in items.left_out}
     with site.database.read() as transaction:
         process = require_process(transaction, version.process)
-        naming = repeats.Naming(
-            lambda number: load_version(site, transaction, process, number).variables, version.names
-        )
+        versions = repeats.Versions(lambda number: load_version(site, transaction, process, number), version)
         known = namesakes(transaction, process.id, names, version.names) if measurements.named else {}
         for index, name in enumerate(names):
             if name in known:
-                relation, row = repeats.find_among(known[name], batch, index, naming, by_time=policy == "new")
+                relation, row = repeats.find_among(
+                    known[name], batch, index, versions, by_time=policy == "new"
+                )
                 statuses[index] = _status(relation, row, name in incomplete, policy)
     return Foresight(list(map(ComingLot, names, batch.lots.sizes.tolist(), statuses)), items.left_out)

@@ -22,6 +22,11 @@ Decision = Literal["replace", "new", "discard"]
 BY_SETTING = "the on_conflict setting"
 
 
+def _copy_in(row: lot_store.HeldLot, ledger: Ledger) -> tuple[Batch, int]:
+    """With the version of the baseline that took it, which earlier releases did not keep."""
+    return Batch.from_document(row.items), row.items.get("version", ledger.version.number)
+
+
 def hold(
     ledger: Ledger, lot: Batch, number: int, earlier: Sequence[lot_store.HeldLot]
 ) -> Literal["held", "discarded"]:
@@ -40,7 +45,7 @@ def hold(
         relation = (
             "same"
             if row.fingerprint == mark
-            else relate_copy(Batch.from_document(row.items), lot, 0, ledger.naming)
+            else relate_copy(*_copy_in(row, ledger), lot, 0, ledger.versions)
         )
         if relation == "same" and row.decision in (None, "discard"):
             return "discarded" if row.decision else "held"
@@ -92,8 +97,8 @@ def list_held(site: Site, process: str | None = None, most: int | None = None) -
 
 
 def _for_baseline(ledger: Ledger, row: lot_store.HeldLot) -> Batch:
-    lot, version = Batch.from_document(row.items), ledger.version
-    if (found := ledger.as_active(lot, row.items.get("version", version.number))) is None:
+    (lot, taken_by), version = _copy_in(row, ledger), ledger.version
+    if (found := ledger.as_active(lot, taken_by)) is None:
         held = version.names.translated(lot.lots.variables, version.variables)
         missing = ", ".join(name for name in version.variables if name not in held) or "its present units"
         raise InputError(
@@ -106,7 +111,7 @@ def _store_as_new(ledger: Ledger, lot: Batch, namesake: StoredLot) -> int:
     """Unless it has been stored while it was held, as after a change of the setting."""
     key, number = namesake.key, ledger.lot_count + 1
     stored = ledger.namesakes([key])[key]
-    relation, row = find_among(stored, lot, 0, ledger.naming, by_time=True)
+    relation, row = find_among(stored, lot, 0, ledger.versions, by_time=True)
     if relation == "other":
         named = lot.renamed([key if key == namesake.name else str(number)])
         ledger.append(named, [key], [row.occurrence + 1])

@@ -159,7 +159,7 @@ class _Intake:
         if self.resumes:
             self._origin = repeats.fingerprint(self.resumes.key, self.resumes.value)
         elif not read.named:
-            self._origin = repeats.origin_of(ledger.transaction, ledger.process, batch, ledger.naming)
+            self._origin = repeats.origin_of(ledger.transaction, ledger.process, batch, ledger.versions)
         self.overlap = Overlap(batch)
         is_told_apart = (partial or self.distinct) and not read.serial_column
         if ledger.lot_count and not (read.settled.lot_column or is_told_apart):

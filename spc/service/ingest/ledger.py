@@ -23,7 +23,7 @@ from spc.readers.vocabulary import serial_column
 from spc.service.baselines.versions import Version, load_version
 from spc.service.ingest.earlier import earlier_lots
 from spc.service.ingest.kept import Kept, kept_lots, namesakes
-from spc.service.ingest.repeats import Naming
+from spc.service.ingest.repeats import Versions
 from spc.service.ingest.revising import Reviser, Revision
 from spc.service.ingest.rulebook import Rulebook, note_rules
 from spc.service.ingest.set_up import announced
@@ -53,19 +53,19 @@ class Ledger:
     raised: list[Alert] = field(default_factory=list)
     # The numbers of the new lots that came late.
     late: set[int] = field(default_factory=set)
-    _versions: dict[int, Version] = field(default_factory=dict)
+    _loaded: dict[int, Version] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.now, self.lot_count = self.site.now(), self.process.lot_count
 
     def _version(self, number: int) -> Version:
-        if number not in self._versions:
-            self._versions[number] = load_version(self.site, self.transaction, self.process, number)
-        return self._versions[number]
+        if number not in self._loaded:
+            self._loaded[number] = load_version(self.site, self.transaction, self.process, number)
+        return self._loaded[number]
 
     @property
-    def naming(self) -> Naming:
-        return Naming(lambda number: self._version(number).variables, self.version.names)
+    def versions(self) -> Versions:
+        return Versions(self._version, self.version)
 
     def namesakes(self, keys: Sequence[str]) -> dict[str, list[Namesake]]:
         return namesakes(self.transaction, self.process.id, keys, self.version.names)

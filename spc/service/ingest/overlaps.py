@@ -49,7 +49,7 @@ def _stored(ledger: Ledger, numbers: Collection[int], serial: str | None) -> lis
         record, lot = kept.record, kept.lot
         if record.withdrawn or (copy := ledger.as_active(record.arrived, record.version)) is None:
             continue
-        earlier = (ledger.as_active(one, record.version) for _, one in record.superseded)
+        earlier = (ledger.as_active(one.items, one.version) for one in record.superseded)
         former = [part for one in earlier if one for part in parts_of(one, serial)]
         arrival = Arrival("unchanged", lot.number, 1, void=lot.void)
         found.append(_Stored(arrival, lot.key, copy, parts_of(copy, serial), former))

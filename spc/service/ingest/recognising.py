@@ -43,7 +43,12 @@ class Delivery:
         for index, key in enumerate(self.keys):
             if key in stored and (record := stored[key][-1].record) and (undone := record.undone):
                 met.add(undone.received_at)
-                if repeats.relate_copy(undone.arrived, self.batch, index, self.ledger.naming) == "other":
+                if (
+                    repeats.relate_copy(
+                        undone.arrived, undone.version, self.batch, index, self.ledger.versions
+                    )
+                    == "other"
+                ):
                     mended.add(undone.received_at)
         if (alike := met - mended) and not (self.reread or self.partial):
             undoings = events.between(transaction, process.id, [Undone])
@@ -59,15 +64,20 @@ class Delivery:
         ledger, batch, latest = self.ledger, self.batch, stored[-1]
         if latest.record and (undone := latest.record.undone):
             if undone.received_at not in self.mends:
-                if repeats.relate_values_of(undone.arrived, batch, index, self.ledger.naming) == "same":
+                if (
+                    repeats.relate_values_of(
+                        undone.arrived, undone.version, batch, index, self.ledger.versions
+                    )
+                    == "same"
+                ):
                     return Arrival("unchanged", latest.number, latest.occurrence, void=latest.void)
             elif latest.void:
                 return Arrival("replaced", latest.number, latest.occurrence)
         policy = ledger.site.settings.process(ledger.process.name).on_conflict
-        relation, row = repeats.find_among(stored, batch, index, ledger.naming, by_time=policy == "new")
+        relation, row = repeats.find_among(stored, batch, index, ledger.versions, by_time=policy == "new")
         if relation == "same":
             return Arrival("unchanged", row.number, row.occurrence, void=row.void)
-        if relation == "more" and not repeats.brings_back(row, batch, index, ledger.naming):
+        if relation == "more" and not repeats.brings_back(row, batch, index, ledger.versions):
             status = "extended"
         elif self._is_stale(index, row):
             return Arrival("unchanged", row.number, row.occurrence, void=row.void)
@@ -93,11 +103,11 @@ class Delivery:
     def _is_stale(self, index: int, row: Namesake) -> bool:
         """Whether it is an earlier copy of a lot that has since grown, or was corrected from elsewhere."""
         batch = self.batch
-        if self.reread and repeats.corrected_elsewhere(row, batch, index, self.ledger.naming):
+        if self.reread and repeats.corrected_elsewhere(row, batch, index, self.ledger.versions):
             return True
-        if repeats.relate(row, batch, index, self.ledger.naming) != "fewer":
+        if repeats.relate(row, batch, index, self.ledger.versions) != "fewer":
             return False
         # The first items alone may also be a correction that strikes out the last. It is taken for one where
         # the lot alarms or the file still has the rest of the item, unless the lot is known to have grown.
         suspect = row.flags & (BREACH | Flag.SPECIFICATION) or batch.lots.names[index] in self.incomplete
-        return self.partial or not suspect or repeats.has_grown_from(row, batch, index, self.ledger.naming)
+        return self.partial or not suspect or repeats.has_grown_from(row, batch, index, self.ledger.versions)

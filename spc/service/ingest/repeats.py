@@ -10,8 +10,9 @@ import numpy as np
 
 from spc.domain.batch import Batch
 from spc.domain.judged import with_none
+from spc.domain.lot_record import FormerCopy
 from spc.domain.process import Process
-from spc.domain.variable_names import VariableNames
+from spc.service.baselines.versions import Version
 from spc.service.ingest.kept import namesakes
 from spc.stats.lots import Floats
 from spc.store import (
@@ -26,12 +27,11 @@ Relation = Literal["same", "more", "fewer", "other"]
 _LOTS_COMPARED = 50
 
 
-class Naming(NamedTuple):
-    """What a process's stored readings are called."""
+class Versions(NamedTuple):
+    """A process's baselines, which say what its stored readings are called and what scale they are on."""
 
-    # The variables of a baseline version, in the order in which it stored its lots.
-    of_version: Callable[[int], tuple[str, ...]]
-    names: VariableNames
+    numbered: Callable[[int], Version]
+    active: Version
 
 
 def fingerprint(*parts: object) -> str:
@@ -50,10 +50,15 @@ def relate_values(stored: Floats, arrived: Floats) -> Relation:
     return "other"
 
 
-def _relate_items(kept: Sequence[str], before: Floats, batch: Batch, index: int, naming: Naming) -> Relation:
-    """By the variables that both have, under whichever of their names."""
-    variables, arrived = batch.lots.variables, batch.lots.items(index)
-    kept = naming.names.translated(kept, variables)
+def _relate_items(
+    kept: Sequence[str], before: Floats, version: int, batch: Batch, index: int, versions: Versions
+) -> Relation:
+    """By the variables that both have, under whichever of their names, and in the active baseline's units."""
+    variables, arrived, active = batch.lots.variables, batch.lots.items(index), versions.active
+    kept = active.names.translated(kept, variables)
+    if version != active.number:
+        units = active.names.rekeyed(versions.numbered(version).baseline.provenance.units, kept)
+        before = active.baseline.scales.readings(before, kept, units)
     if kept != variables:
         if not (common := [name for name in kept if name in variables]):
             return "other"
@@ -62,25 +67,25 @@ def _relate_items(kept: Sequence[str], before: Floats, batch: Batch, index: int,
     return relate_values(before, arrived)
 
 
-def relate_values_of(copy: Batch, batch: Batch, index: int, naming: Naming) -> Relation:
-    """To a batch of one lot."""
-    return _relate_items(copy.lots.variables, copy.lots.values, batch, index, naming)
+def relate_values_of(copy: Batch, version: int, batch: Batch, index: int, versions: Versions) -> Relation:
+    """To a batch of one lot, as the baseline `version` took it."""
+    return _relate_items(copy.lots.variables, copy.lots.values, version, batch, index, versions)
 
 
-def relate(stored: Namesake, batch: Batch, index: int, naming: Naming) -> Relation:
+def relate(stored: Namesake, batch: Batch, index: int, versions: Versions) -> Relation:
     """A lot that people have corrected is known both as it arrived and as it now stands."""
-    kept = naming.of_version(stored.baseline_version)
-    now = _relate_items(kept, unpack(stored.item_values, len(kept)), batch, index, naming)
+    kept = versions.numbered(version := stored.baseline_version).variables
+    now = _relate_items(kept, unpack(stored.item_values, len(kept)), version, batch, index, versions)
     if not stored.record:
         return now
-    return min(
-        now, relate_values_of(stored.record.arrived, batch, index, naming), key=get_args(Relation).index
-    )
+    at_first = relate_values_of(stored.record.arrived, version, batch, index, versions)
+    return min(now, at_first, key=get_args(Relation).index)
 
 
-def relate_copy(copy: Batch, batch: Batch, index: int, naming: Naming) -> Relation:
+def relate_copy(copy: Batch, version: int, batch: Batch, index: int, versions: Versions) -> Relation:
     """To a copy that is held, or that has given way. Its first few items count as the same."""
-    return "same" if (relation := relate_values_of(copy, batch, index, naming)) == "fewer" else relation
+    relation = relate_values_of(copy, version, batch, index, versions)
+    return "same" if relation == "fewer" else relation
 
 
 def measured_apart(stored: Namesake, batch: Batch, index: int) -> bool:
@@ -92,7 +97,7 @@ def measured_apart(stored: Namesake, batch: Batch, index: int) -> bool:
 
 
 def find_among(
-    stored: Sequence[Namesake], batch: Batch, index: int, naming: Naming, *, by_time: bool
+    stored: Sequence[Namesake], batch: Batch, index: int, versions: Versions, *, by_time: bool
 ) -> tuple[Relation, Namesake]:
     """Of the lots under one name, the latest that this one repeats, or else extends, or else the last."""
     found: tuple[Relation, Namesake] = "other", stored[-1]
@@ -100,38 +105,42 @@ def find_among(
         if by_time and measured_apart(row, batch, index):
             continue
         # Where names are used again, the first items alone are a copy and no lot of their own.
-        if (relation := relate(row, batch, index, naming)) == "same" or (by_time and relation == "fewer"):
+        if (relation := relate(row, batch, index, versions)) == "same" or (by_time and relation == "fewer"):
             return "same", row
         if relation == "more" and found[0] == "other":
             found = relation, row
     return found
 
 
-def _superseded(stored: Namesake, *ways: str) -> list[Batch]:
-    return [copy for how, copy in stored.record.superseded if how in ways] if stored.record else []
+def _superseded(stored: Namesake, *ways: str) -> list[FormerCopy]:
+    return [copy for copy in stored.record.superseded if copy.how in ways] if stored.record else []
 
 
-def corrected_elsewhere(stored: Namesake, batch: Batch, index: int, naming: Naming) -> bool:
+def corrected_elsewhere(stored: Namesake, batch: Batch, index: int, versions: Versions) -> bool:
     """Whether this source gave these values before, and another has replaced them since."""
     return stored.source != batch.source and any(
-        copy.source == batch.source and relate_copy(copy, batch, index, naming) == "same"
+        copy.items.source == batch.source
+        and relate_copy(copy.items, copy.version, batch, index, versions) == "same"
         for copy in _superseded(stored, "extended", "replaced", "undone")
     )
 
 
-def brings_back(stored: Namesake, batch: Batch, index: int, naming: Naming) -> bool:
+def brings_back(stored: Namesake, batch: Batch, index: int, versions: Versions) -> bool:
     """Whether a lot seems to have grown only because it has items again that were taken out of it."""
     if stored.void or not stored.record:
         return False
     return any(
-        len(copy.rows) > stored.record.size
-        and relate_values_of(copy, batch, index, naming) in ("same", "more")
+        len(copy.items.rows) > stored.record.size
+        and relate_values_of(copy.items, copy.version, batch, index, versions) in ("same", "more")
         for copy in _superseded(stored, "replaced", "undone")
     )
 
 
-def has_grown_from(stored: Namesake, batch: Batch, index: int, naming: Naming) -> bool:
-    return any(relate_copy(copy, batch, index, naming) == "same" for copy in _superseded(stored, "extended"))
+def has_grown_from(stored: Namesake, batch: Batch, index: int, versions: Versions) -> bool:
+    return any(
+        relate_copy(copy.items, copy.version, batch, index, versions) == "same"
+        for copy in _superseded(stored, "extended")
+    )
 
 
 def unnamed_key(origin: str, ordinal: str) -> str:
@@ -140,14 +149,14 @@ def unnamed_key(origin: str, ordinal: str) -> str:
 
 
 def _agreement(
-    transaction: Transaction, process: Process, batch: Batch, origin: str, naming: Naming
+    transaction: Transaction, process: Process, batch: Batch, origin: str, versions: Versions
 ) -> Sequence[bool]:
     """For those of the first lots that are stored under `origin`: whether they are the ones that arrived."""
     keys = [unnamed_key(origin, name) for name in batch.lots.names[:_LOTS_COMPARED]]
-    stored = namesakes(transaction, process.id, keys, naming.names)
+    stored = namesakes(transaction, process.id, keys, versions.active.names)
     return [
         any(
-            relate(row, batch, index, naming) != "other" and not measured_apart(row, batch, index)
+            relate(row, batch, index, versions) != "other" and not measured_apart(row, batch, index)
             for row in stored[key]
         )
         for index, key in enumerate(keys)
@@ -155,7 +164,7 @@ def _agreement(
     ]
 
 
-def origin_of(transaction: Transaction, process: Process, batch: Batch, naming: Naming) -> str:
+def origin_of(transaction: Transaction, process: Process, batch: Batch, versions: Versions) -> str:
     """Which file unnamed lots belong to, as they are told apart by source and row.
 
     A gauge may write every export under one name. It is the same file again, grown or corrected, if at
@@ -165,14 +174,14 @@ def origin_of(transaction: Transaction, process: Process, batch: Batch, naming: 
     latest = source_progress.progress_of(transaction, *note)
     if (
         latest
-        and (agree := _agreement(transaction, process, batch, latest, naming))
+        and (agree := _agreement(transaction, process, batch, latest, versions))
         and 2 * sum(agree) >= len(agree)
     ):
         return str(latest)
     first_item = (with_none(batch.lots.values[:1]), None if batch.times is None else batch.times[:1].tolist())
     for attempt in itertools.count():
         origin = fingerprint(batch.source, first_item, attempt)[:16]
-        agree = _agreement(transaction, process, batch, origin, naming)
+        agree = _agreement(transaction, process, batch, origin, versions)
         if 2 * sum(agree) >= len(agree):
             break
     source_progress.set_progress(transaction, *note, origin)

@@ -72,7 +72,7 @@ def merged_by_part(
     before, now = parts_of(stored, serial), parts_of(arrived, serial)
     if not all(part.is_identified for part in (*before, *now)):
         return None
-    copies = [ledger.as_active(copy, record.version) for _, copy in record.superseded]
+    copies = [ledger.as_active(copy.items, copy.version) for copy in record.superseded]
     former = [parts_of(copy, serial) for copy in copies if copy]
     known = (
         [*before, *{part for parts in former for part in parts} - set(before)] if retests.choice else before
