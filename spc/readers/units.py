@@ -44,7 +44,7 @@ _HARDNESS = ("HRA", "HRB", "HRC", "HV", "HB", "HBW")
 # Pint evaluates what it parses, so it is given nothing but a few names with small powers.
 _PLAIN = re.compile(r"[^\W\d]{1,20}(?:\^-?[1-4])?(?:[/*][^\W\d]{1,20}(?:\^-?[1-4])?){0,3}")
 # A result this near to a figure of so many digits, as a share of its size, is that figure.
-_DIGITS, _HAIR = 12, 3e-14
+_DIGITS, _HAIR = 10, 3e-14
 
 
 class Conversion(NamedTuple):

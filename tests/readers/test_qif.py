@@ -1,7 +1,8 @@
+import numpy as np
 import pytest
 
 from spc.readers import size_limits
-from spc.readers.measurements import Specification
+from spc.readers.measurements import BONUS, REJECTED, Specification
 from tests.readers.samples import read, refusal, times
 
 UNITS = """<FileUnits><PrimaryUnits>
@@ -130,3 +131,67 @@ def test_refusals(content, cause):
 def test_too_many_elements(monkeypatch):
     monkeypatch.setattr(size_limits, "MAX_XML_ELEMENTS", 20)
     assert "20 XML elements" in refusal(SMALL)
+
+
+def changed(document, old, new):
+    assert old in document
+    return document.replace(old, new)
+
+
+@pytest.mark.parametrize(("middle", "limits"), [(-0.1, (-0.4, 0.2)), (0, (-0.3, 0.3)), (0.3, (0, 0.6))])
+def test_an_unequal_zone_is_stated_by_its_middle(middle, limits):
+    zone = f"<ToleranceValue>0.6</ToleranceValue><UnequallyDisposedZone>{middle}</UnequallyDisposedZone>"
+    assert read(qif([("PointProfile", "p", zone, None)], [[0.1]])).specifications == {
+        "p": Specification(*limits)
+    }
+
+
+def test_a_temperature_in_another_unit_has_an_offset_and_its_tolerance_has_none():
+    def unit(name, factor, offset):
+        return (
+            f"<TemperatureUnit><UnitName>{name}</UnitName><UnitConversion><Factor>{factor}</Factor>"
+            f"<Offset>{offset}</Offset></UnitConversion></TemperatureUnit>"
+        )
+
+    document = qif([("UserDefinedTemperature", "t", tolerance(-9, 9, "false"), 100)], [[221]])
+    document = changed(document, "<PrimaryUnits>", "<PrimaryUnits>" + unit("Grad", 1, 273.15))
+    document = changed(document, "<OtherUnits>", "<OtherUnits>" + unit("Fahr", 5 / 9, 459.67))
+    for tag in ("Value", "MinValue", "MaxValue"):
+        document = changed(document, f"<{tag}>", f'<{tag} temperatureUnit="Fahr">')
+    found = read(document)
+    assert (found.values.tolist(), found.specifications) == ([[105]], {"t": Specification(95, 105, 100)})
+
+
+def test_a_unit_of_the_users_own_may_have_offsets_on_its_nominal():
+    document = changed(
+        qif([("UserDefinedUnit", "gloss", "", 80)], [[71]]),
+        "<TargetValue>80</TargetValue>",
+        '<TargetValue unitName="GU">80</TargetValue><MaxValue unitName="GU">5</MaxValue>'
+        '<MinValue unitName="GU">-8</MinValue><DefinedAsLimit>false</DefinedAsLimit>',
+    )
+    found = read(document)
+    assert (found.specifications, found.units) == ({"gloss": Specification(72, 85, 80)}, {"gloss": "GU"})
+
+
+def test_a_bonus_belongs_to_its_measurement():
+    zone = "<ToleranceValue>0.1</ToleranceValue><MaterialCondition>MAXIMUM</MaterialCondition>"
+    document = qif([("Position", "p", zone, None)], [[0.12], [0.13]])
+    assert "do not include the bonus" in read(document).notes[0]
+    found = read(changed(document, "0.12</Value>", '0.12</Value><Bonus linearUnit="inch">0.001</Bonus>'))
+    np.testing.assert_equal(found.stated[BONUS, 0], [0.0254, np.nan])
+
+
+@pytest.mark.parametrize(("status", "rejected"), [("FAIL", True), ("REWORK", True), ("PASS", False)])
+def test_the_status_of_a_whole_part_counts(status, rejected):
+    said = f"<InspectionStatus><InspectionStatusEnum>{status}</InspectionStatusEnum></InspectionStatus>"
+    found = read(changed(qif([BORE], [[10.01]]), "<ActualComponentIds>", said + "<ActualComponentIds>"))
+    assert (REJECTED in found.stated, bool(found.doubts)) == (rejected, rejected)
+
+
+def test_a_parts_own_time_comes_before_the_reports():
+    date = "<ReportPreparationDate>2026-03-18T12:00:00Z</ReportPreparationDate>"
+    document = changed(
+        SMALL, "</Results>", f"<InspectionTraceability>{date}</InspectionTraceability></Results>"
+    )
+    document = changed(document, "<InspectionStart>2026-03-17T08:01:00+01:00</InspectionStart>", "")
+    assert times(read(document)) == ["2026-03-17T07:00:00", "2026-03-18T12:00:00"]

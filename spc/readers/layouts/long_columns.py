@@ -21,6 +21,7 @@ from spc.readers.layouts.long_signs import (
     is_recurring_label,
     may_hold_values,
     may_name_variables,
+    parts_by_scale,
     recurs,
     rescales,
     share_named,
@@ -65,7 +66,7 @@ def find_long_columns(table: Table, hints: Hints, ordered: bool) -> LongColumns 
     if values and (names := stated or _by_heading(table, values, options)):
         if len(values) > 1:
             raise asking("value_column", [column.name for column in values], table)
-        naming = _naming(table, names, options, is_stated=bool(stated))
+        naming = _naming(table, names, values[0], options, is_stated=bool(stated))
         return LongColumns(naming, values[0].name, Sureness.SURE, "its columns are named so")
     found = _by_shape(table, stated, values, options, ordered)
     if found is None and (ordered or options.characteristic_column):
@@ -116,7 +117,9 @@ def _is_headed_characteristic(column: Column, options: ReadOptions) -> bool:
     return bool(_PERHAPS_CHARACTERISTIC.fullmatch(word)) and len(column.texts) > 2 and recurs(column)
 
 
-def _naming(table: Table, names: Sequence[Column], options: ReadOptions, is_stated: bool) -> tuple[str, ...]:
+def _naming(
+    table: Table, names: Sequence[Column], value: Column, options: ReadOptions, is_stated: bool
+) -> tuple[str, ...]:
     """The column, or the two, under which a name stands for one characteristic alone."""
     first = max(names, key=lambda column: len(column.distinct()))
     others = [c for c in table.columns if c is not first and may_name_variables(c)][:MOST_TRIED]
@@ -134,7 +137,7 @@ def _naming(table: Table, names: Sequence[Column], options: ReadOptions, is_stat
         if most:
             return tuple(column.name for column in best)
     for other in others:
-        if _splits(table, first, other, other in names):
+        if _splits(table, first, other, other in names) or parts_by_scale(table, first, other, value):
             is_whole = not (other.filled & ~first.filled).any()
             is_enough = (
                 not (is_stated or table.has_blocks)
@@ -207,6 +210,10 @@ def _by_shape(
             continue
         is_known = bool(options.variables and covers(naming, options.variables))
         sureness = sureness_of(table, naming, choices, is_sole=len(own) <= 1)
+        if not sureness and len(own) == 1 and naming in names:
+            partners = (other for other in names if other is not naming and other is not own[0])
+            if any(parts_by_scale(table, naming, other, own[0]) for other in partners):
+                sureness = Sureness.LIKELY
         if sureness and naming in unlikely:
             is_label = words.names_items(naming.name) and words.role(naming.name) not in ("item", "code")
             sureness = None if is_label or naming in measured else Sureness.LIKELY
@@ -222,7 +229,7 @@ def _by_shape(
         f"column {quoted(naming.name)} seems to name variables whose values are in {quoted(choices[0].name)}"
     )
     return LongColumns(
-        _naming(table, [naming], options, bool(stated)),
+        _naming(table, [naming], choices[0], options, bool(stated)),
         choices[0].name,
         Sureness(rank or Sureness.LIKELY),
         sign,

@@ -93,6 +93,21 @@ def rescales(column: Column, measured: Sequence[Column], options: ReadOptions) -
     return signs.are_far_apart(levels, scatters) and signs.differ_in_scale(levels)
 
 
+def parts_by_scale(table: Table, naming: Column, other: Column, value: Column) -> bool:
+    """Whether a name's readings change scale with a second column, and each item has every pair once."""
+    kinds = signs.glimpse(naming).names[0]
+    finer = signs.pairs(kinds, signs.glimpse(other).names[0])
+    if not signs.count(kinds) < signs.count(finer) <= len(finer) / _FEWEST_ROUNDS:
+        return False
+    groups = pd.Series(without_units(signs.glimpse(value)).plausible).groupby(finer)
+    scatters = (groups.quantile(0.75) - groups.quantile(0.25)).to_numpy()
+    by_name = groups.median().groupby(kinds[np.unique(finer, return_index=True)[1]])
+    return any(
+        signs.are_far_apart(own.to_numpy(), scatters[own.index]) and signs.differ_in_scale(own.to_numpy())
+        for _, own in by_name
+    ) and _shares_a_key(table, signs.pairs(naming.names[0], other.names[0]), [naming, other, value])
+
+
 def _levels(naming: Column, value: Column) -> tuple[Floats, Floats]:
     """Under each name, the values' median and interquartile range."""
     groups = pd.Series(without_units(signs.glimpse(value)).plausible).groupby(signs.glimpse(naming).names[0])
@@ -154,7 +169,7 @@ def sureness_of(table: Table, naming: Column, values: Sequence[Column], is_sole:
     if not (is_decided and (has_scales or is_described or (is_named and is_value))):
         return None
     together = come_together(table, naming)
-    is_gathered = together or _shares_a_key(table, naming, values)
+    is_gathered = together or _shares_a_key(table, naming.names[0], [naming, *values])
     is_regular = is_gathered or _cycles(signs.glimpse(naming).names[0])
     if together is False and not (is_named or is_value or is_described or is_gathered):
         # Each row has a time of its own, as items of several products have.
@@ -197,10 +212,9 @@ def _cycles(kinds: Indices) -> bool:
     return min(usual, int(np.count_nonzero(np.diff(kinds)))) >= _IN_CYCLE * (len(kinds) - 1)
 
 
-def _shares_a_key(table: Table, naming: Column, values: Sequence[Column]) -> bool:
+def _shares_a_key(table: Table, kinds: Indices, taken: Sequence[Column]) -> bool:
     """Whether some column, such as a time or a serial, gathers most of the names once each."""
-    kinds = naming.names[0]
-    keys = [c for c in table.columns if c is not naming and c not in values and not has_fractions(c)]
+    keys = [c for c in table.columns if c not in taken and not has_fractions(c)]
     return any(
         signs.count(signs.pairs(key.names[0], kinds))
         >= _IN_CYCLE * max(len(kinds), signs.count(key.names[0]) * signs.count(kinds))
