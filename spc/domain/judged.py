@@ -113,6 +113,8 @@ class StoredLot(JudgedLot):
     set_up: bool = False
     # It was measured well before lots that were stored already, so it says nothing of the present.
     late: bool = False
+    # Other readings have come under its name, and wait for a person's decision.
+    held: bool = False
 
     @property
     def counts(self) -> bool:
@@ -120,7 +122,7 @@ class StoredLot(JudgedLot):
 
     @property
     def reasons(self) -> list[Reason]:
-        return reasons(self.details, self.void, self.set_up)
+        return reasons(self.details, self.void, self.set_up, self.held)
 
 
 @dataclass(frozen=True, eq=False)

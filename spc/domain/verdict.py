@@ -56,13 +56,15 @@ def left_out_reason(items: int, unread: Iterable[str] = ()) -> Reason:
     return Reason("left_out", list(unread), f"{counted(items, 'item')} could not be scored.")
 
 
-def reasons(details: Details, void: bool = False, set_up: bool = False) -> list[Reason]:
+def reasons(details: Details, void: bool = False, set_up: bool = False, held: bool = False) -> list[Reason]:
     """The gravest first. A lot that breaches or is out of specification may have some too."""
     if void:
         return [Reason("void", [], "The lot is void.")]
-    if not (details.incomplete or set_up):
+    if not (details.incomplete or set_up or held):
         return []
     found = unproven_reasons(details.unproven)
+    if held:
+        found.append(Reason("held", [], "Other readings came under its name, and are held for a decision."))
     if details.aside.items:
         found.append(left_out_reason(details.aside.items, details.aside.unread))
     told = {one.variable for one in details.unproven if one.cause == UNREAD}

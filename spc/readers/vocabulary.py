@@ -235,6 +235,10 @@ def split_unit(name: str) -> tuple[str, str]:
     return (match[1], match[2].strip()) if match and is_unit(match[2]) else (name, "")
 
 
+def key_without_unit(name: str) -> str:
+    return key(split_unit(name)[0])
+
+
 def is_missing(text: str) -> bool:
     """Whether a gauge or a spreadsheet writes this in place of a reading."""
     return bool(_MISSING.fullmatch(text.casefold()))

@@ -36,7 +36,18 @@ JUDGED = (
     *("t2_total_plain", "item_limit", "item_warning", "spread", "spread_error", "item_t2"),
     *(*_L_VALUES, *_L_CRITICAL, *_L_P_VALUES, "window_lots", "window_verdict"),
 )
-_PLACE = ("number", "key", "baseline_version", "time", "received_at", "source", "void", "set_up", "late")
+_PLACE = (
+    "number",
+    "key",
+    "baseline_version",
+    "time",
+    "received_at",
+    "source",
+    "void",
+    "set_up",
+    "late",
+    "held",
+)
 STORED = (*JUDGED, "details", *_PLACE)
 # What `shares_of_limit` takes.
 AGAINST_LIMITS = (*_MEAN[:2], *_DISPERSION[:2], *_TOTAL[:2], *_ITEMS[:2], *_DRIFT[:3])

@@ -21,11 +21,12 @@ class Labelled(NamedTuple):
     set_up: bool
     late: bool
     incomplete: bool
+    held: bool
     item_labels: Mapping[str, Sequence[str]] | None
 
     @property
     def verdict(self) -> Verdict:
-        return verdict_of(self.flags, self.incomplete or self.void or self.set_up)
+        return verdict_of(self.flags, self.incomplete or self.void or self.set_up or self.held)
 
     def values_of(self, label: str) -> list[str]:
         """The different ones."""

@@ -97,6 +97,11 @@ def period(
     return Span(process_id, first, last, *(() if unbroken else (start, end))), count
 
 
+def _has_held_copy(span: Span) -> ColumnElement[bool]:
+    waiting = (held_lots.c.process_id == span.process_id, held_lots.c.decision.is_(None))
+    return lots.c.number.in_(select(held_lots.c.lot_number).where(*waiting))
+
+
 def _read(
     transaction: Transaction,
     span: Span,
@@ -104,8 +109,9 @@ def _read(
     last: int | None = None,
     only: Any = None,
 ) -> list[Any]:
-    """Oldest first: the span's lots, or only the `last` so many."""
-    query = select(*lots.c[tuple(columns)]).where(*([] if only is None else [only]))
+    """Oldest first: the span's lots, or only the `last` so many. `held` is read as if it were a column."""
+    chosen = (_has_held_copy(span) if name == "held" else lots.c[name] for name in columns)
+    query = select(*chosen).where(*([] if only is None else [only]))
     if span.numbers is not None:
         query = query.where(lots.c.process_id == span.process_id, *in_period(span)).order_by(lots.c.number)
         pieces = in_pieces(sorted(span.numbers))

@@ -221,11 +221,13 @@ def held_condition(held_id: int) -> str:
     return f"held:{held_id}"
 
 
-def held_lot(name: str, source: str, lot_number: int, held_id: int) -> Alert:
+def held_lot(name: str, source: str, lot_number: int, held_id: int, outside: Sequence[str] = ()) -> Alert:
     summary = (
         f"{source} has other values under this lot's name than those stored, so they are held, unscored. "
         "An engineer settles it under Incoming data: as a correction, a name used again, or a mistake."
     )
+    if outside:
+        summary = f"Held readings of {listed(outside)} are out of specification. {summary}"
     return Alert(
         "data",
         "held_lot",

@@ -19,9 +19,13 @@ def causes(lot):
     return [reason["cause"] for reason in lot["incomplete"]]
 
 
-def alert_codes(process):
+def alerts(process):
     with open_site(load_settings()) as site:
-        return [alert.code for alert in alert_life.find_alerts(site, alert_life.Which(process), 100)]
+        return alert_life.find_alerts(site, alert_life.Which(process), 100)
+
+
+def alert_codes(process):
+    return [alert.code for alert in alerts(process)]
 
 
 @pytest.mark.parametrize("name", ["row_limits.csv", "row_limits_long.csv"])
@@ -290,3 +294,15 @@ def test_a_baseline_that_checks_fewer_limits_says_so(cases, flags):
     assert alert_codes("p") == ["limits_lost"]
     assert "had limits" not in cases("baseline activate p 1").err
     assert "bore had limits" in cases("baseline activate p 2").err
+
+
+@pytest.mark.parametrize(("decision", "verdict"), [("discard", PASS), ("replace", OUT)])
+def test_a_lot_does_not_pass_while_other_readings_of_it_are_held(cases, decision, verdict):
+    cases("baseline create p old.csv --spec bore=9.9:10.03")
+    cases("ingest p", cases.write("a.csv", "lot,bore,depth", "A,10,20", "B,10,20"))
+    cases("ingest p", cases.write("b.csv", "lot,bore,depth", "A,10.04,20"))
+    assert cases.verdicts("results p") == {"A": INCOMPLETE, "B": PASS}
+    assert cases("search A --json").json["lots"][0]["verdict"] == INCOMPLETE
+    assert "Held readings of bore are out of specification" in alerts("p")[0].summary
+    cases(f"held settle-all p {decision} --reason checked")
+    assert cases.verdicts("results p") == {"A": verdict, "B": PASS}

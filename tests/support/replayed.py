@@ -22,8 +22,8 @@ def assert_same(found, right, where=""):
         assert found == right, f"{where}: {found!r} is not {right!r}"
 
 
-def _replayed_json(lot):
-    own = reasons(lot.judged.details, lot.void, lot.set_up)
+def _replayed_json(lot, held):
+    own = reasons(lot.judged.details, lot.void, lot.set_up, lot.number in held)
     verdict = {
         "verdict": verdict_of(lot.judged.flags * (not lot.void), bool(own)),
         "incomplete": [one._asdict() for one in own],
@@ -48,7 +48,12 @@ def assert_equals_replay(plant, process="tubes", *, words=True):
     """Without `words`, the alerts may be worded as an earlier release worded them."""
     right = replay(plant.site, process)
     owner = next(row["id"] for row in plant.rows("processes") if row["name"] == process)
-    assert_same(plant.lots(process), [_replayed_json(lot) for lot in right.lots], "lot")
+    held = {
+        row["lot_number"]
+        for row in plant.rows("held_lots")
+        if row["process_id"] == owner and not row["decision"]
+    }
+    assert_same(plant.lots(process), [_replayed_json(lot, held) for lot in right.lots], "lot")
 
     def told(alert):
         names = ("lot_number", "code", "late", *(("title", "summary", "figures") if words else ()))

@@ -63,8 +63,8 @@ def add_absent_variables(table: Table, names: Sequence[str]) -> None:
 
     One that is there in another unit is not absent, and a file with none of them is another process's.
     """
-    there = {words.key(words.split_unit(column.name)[0]) for column in table.columns}
-    absent = [name for name in names if words.key(words.split_unit(name)[0]) not in there]
+    there = {words.key_without_unit(column.name) for column in table.columns}
+    absent = [name for name in names if words.key_without_unit(name) not in there]
     if 0 < len(absent) < len(names):
         table.columns += [replace(Column.empty(len(table)), name=name, origin="measured") for name in absent]
         table.notes.append(

@@ -150,8 +150,8 @@ def _best(head: list[Row], variables: Sequence[str]) -> int:
         return {i: column_name(c) for i, c in enumerate(head[at][1]) if not numeric[at, i] and _is_name(c)}
 
     def names_lot_column(at: int, names: dict[int, str]) -> bool:
-        """Under a row of parts' serials, 'Lot' heads a row of their lots."""
-        if len(head[at][1]) < 2 or not any(words.role(name) == "lot" for name in names.values()):
+        """Under a row of parts' serials, or among the variables' names, 'Lot' heads a row of lots."""
+        if len(head[at][1]) < 2 or not any(words.role(names[i]) == "lot" for i in names.keys() - listing):
             return False
         own = [name for i, name in names.items() if of_numbers[i]]
         rows_above = ([n for i, n in names_in(row).items() if of_numbers[i]] for row in range(at))

@@ -267,14 +267,14 @@ def _characteristics(table: Table, column: Column, options: ReadOptions) -> tupl
     """Each row's characteristic, or -1 for one that is not read; and their names in order of appearance."""
     codes, texts = column.names
     limits.check(len(texts), limits.MAX_COLUMNS, f"characteristics in column {quoted(column.name)}")
-    wanted = {words.key(words.split_unit(name)[0]) for name in options.variables or ()}
+    wanted = {words.key_without_unit(name) for name in options.variables or ()}
     # The name on a row that is cut short may be half a name.
     sound = ~np.isin(table.rows, list(table.faults))
     is_mark = _is_loggers_mark(column)
     is_total = _is_total(column) & (not wanted or words.key(column.text(-1)) not in wanted)
     names: dict[str, str] = {}
     for text in filter(None, map(column_name, texts[pd.unique(codes[sound & ~is_mark & ~is_total])])):
-        if wanted and words.key(words.split_unit(text)[0]) not in wanted:
+        if wanted and words.key_without_unit(text) not in wanted:
             table.other_columns[text] = "not among the variables"
         else:
             names.setdefault(words.key(text), text)

@@ -36,8 +36,8 @@ MOST_TRIED = 12
 
 
 def share_named(column: Column, variables: Sequence[str]) -> float:
-    found = {words.key(words.split_unit(column_name(text))[0]) for text in column.names[1]}
-    return sum(words.key(words.split_unit(name)[0]) in found for name in variables) / len(variables)
+    found = {words.key_without_unit(column_name(text)) for text in column.names[1]}
+    return sum(words.key_without_unit(name) in found for name in variables) / len(variables)
 
 
 def covers(column: Column, variables: Sequence[str]) -> bool:

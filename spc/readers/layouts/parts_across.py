@@ -57,8 +57,8 @@ def _claim(table: Table, hints: Hints, ordered: bool) -> Claim | None:
 
 def _sureness(table: Table, report: _Report, hints: Hints) -> Sureness | None:
     if wanted := hints.options.variables:
-        found = {words.key(words.split_unit(name)[0]) for name in report.characteristics}
-        is_there = [words.key(words.split_unit(name)[0]) in found for name in wanted]
+        found = {words.key_without_unit(name) for name in report.characteristics}
+        is_there = [words.key_without_unit(name) in found for name in wanted]
         if hints.remembered.layout == LAYOUT.name:
             return Sureness.SURE if any(is_there) else None
         if not all(is_there):

@@ -151,9 +151,10 @@ def _known(table: Table, hints: Hints, ordered: bool) -> Pieces:
         return _named(series_in(columns), columns, wanted)
     if not ordered and not wanted:
         return {}
-    series = {words.key(name): columns for name, columns in series_in(table.columns, wanted).items()}
-    if wanted and all(words.key(name) in series for name in wanted):
-        return {name: series[words.key(name)] for name in wanted}
+    # A series keeps its own name, which may state another unit than its variable's.
+    series = series_in(table.columns, wanted)
+    if wanted and set(map(words.key_without_unit, wanted)) <= set(map(words.key_without_unit, series)):
+        return series
     if hints.remembered.layout == LAYOUT.name and len(wanted) == 1:
         found = [table.find(name) for name in hints.remembered.value_columns or ()]
         if found and all(found):
@@ -169,7 +170,11 @@ def _known(table: Table, hints: Hints, ordered: bool) -> Pieces:
 
 def _named(series: Pieces, columns: Sequence[Column], wanted: Sequence[str]) -> Pieces:
     pieces = series or {UNNAMED: columns}
-    return {wanted[0]: next(iter(pieces.values()))} if len(wanted) == len(pieces) == 1 else pieces
+    if not len(wanted) == len(pieces) == 1:
+        return pieces
+    [own] = pieces.values()
+    unit = words.split_unit(own[0].name)[1]
+    return {f"{words.split_unit(wanted[0])[0]} [{unit}]" if unit else wanted[0]: own}
 
 
 def _by_name(pieces: Pieces) -> dict[str, list[str]]:

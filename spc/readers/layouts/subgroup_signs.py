@@ -50,11 +50,11 @@ def stem_of(name: str) -> tuple[str, int | None]:
 
 def series_in(columns: Sequence[Column], only: Sequence[str] = ()) -> dict[str, list[Column]]:
     """Columns that are numbered from 1 under one name, by that name. All series must be equally long."""
-    keys = {words.key(name) for name in only}
+    keys = set(map(words.key_without_unit, only))
     numbered: dict[str, dict[int, Column]] = {}
     for column in columns:
         stem, number = stem_of(column.name)
-        if number is not None and (not keys or words.key(stem or UNNAMED) in keys):
+        if number is not None and (not keys or words.key_without_unit(stem or UNNAMED) in keys):
             numbered.setdefault(stem or UNNAMED, {})[number] = column
     series = {
         stem: [found[number] for number in sorted(found)]

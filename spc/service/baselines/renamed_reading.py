@@ -79,7 +79,7 @@ def _advice(version: Version, read: Read, how: How) -> str:
         found = read(**_asking_for(None, how))
 
         def keys(*names: str) -> set[str]:
-            return {words.key(words.split_unit(name)[0]) for name in names}
+            return {words.key_without_unit(name) for name in names}
 
         there, variables = keys(*found.variables, *found.other_columns), version.variables
         lacking = [name for name in variables if there.isdisjoint(keys(*version.names.of(name)))]

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from spc.domain.batch import Batch
 from spc.domain.judged import StoredLot
+from spc.domain.specification import Checked, check
 from spc.errors import InputError, NotFoundError
 from spc.service.baselines.versions import load_version, rules_for
 from spc.service.ingest.ledger import Ledger
@@ -63,7 +64,9 @@ def hold(
     else:
         place = {"process_id": ledger.process.id, "lot_number": number, "received_at": ledger.now}
         held_id = lot_store.add_held(ledger.transaction, {**place, **content})
-    ledger.alert([wording.held_lot(lot.lots.names[0], lot.source, number, held_id)])
+    faults = check(lot.lots, ledger.rules.specifications).get(0, Checked()).faults
+    outside = list(dict.fromkeys(fault.variable for fault in faults))
+    ledger.alert([wording.held_lot(lot.lots.names[0], lot.source, number, held_id, outside)])
     return "held"
 
 
