@@ -6,6 +6,7 @@ from importlib import import_module
 NAMES = (
     "scoring",
     "reading",
+    "nets",
     "ingestion",
     "serving",
     "latency",

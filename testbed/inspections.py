@@ -206,6 +206,21 @@ def blocks(found: Inspection) -> Grid:
     return grid
 
 
+def labview(found: Inspection) -> Grid:
+    first = found.parts[0].time
+    return [
+        ["LabVIEW Measurement", ""],
+        *(["Date", f"{first:%Y/%m/%d}"], ["Time", f"{first:%H:%M:%S}"], ["X_Dimension", "Time"]),
+        ["Y_Unit_Label", *(one.unit for one in found.characteristics)],
+        ["***End_of_Header***"],
+        ["X_Value", *(one.name for one in found.characteristics)],
+        *(
+            [(part.time - first).total_seconds(), *(one.value for one in found.readings(part))]
+            for part in found.parts
+        ),
+    ]
+
+
 def as_text(grid: Grid, delimiter: str = ",") -> str:
     """With semicolons, the numbers have decimal commas."""
 

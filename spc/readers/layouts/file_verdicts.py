@@ -15,7 +15,7 @@ PASSES, FAILS = 1.0, -1.0
 # These are verdicts under any heading.
 _PASSED = re.compile(r"pass(?:ed)?|ok(?:ay)?|io|conforme?s?|accept(?:ed)?|in(?:tol|spec)|bestanden|合格")
 _FAILED = re.compile(
-    r"fail.*|no[kt]|notok|ng|nio|nogo|reject.*|ko|non?conform.*|oo[st]|out(?:of)?(?:tol|spec).*|scrap|ausschuss"
+    r"fail.*|nok|notok|ng|nio|nogo|reject.*|ko|non?conform.*|oo[st]|out(?:of)?(?:tol|spec).*|scrap|ausschuss"
     r"|nichtbestanden|不合格|超差|不良"
 )
 # These need a heading that speaks of a verdict.
@@ -52,7 +52,10 @@ def _of_column(column: Column) -> Floats | None:
     heading = next((word for word in (whole, last) if any(one.fullmatch(word) for one in known)), "")
     if len(column.texts) > _MOST_WORDS or not (heading or len(column.texts) > 1):
         return None
-    if words.role(column.name) in ("lot", "product", "operator") or len(column.names[1]) > _MOST_WORDS:
+    if (
+        words.role(column.name) in ("lot", "product", "operator", "unit")
+        or len(column.names[1]) > _MOST_WORDS
+    ):
         return None
     codes, texts = column.names
     # Under a label, such as a sensor's quality, only plain verdicts count.

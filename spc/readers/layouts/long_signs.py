@@ -97,7 +97,8 @@ def parts_by_scale(table: Table, naming: Column, other: Column, value: Column) -
     """Whether a name's readings change scale with a second column, and each item has every pair once."""
     kinds = signs.glimpse(naming).names[0]
     finer = signs.pairs(kinds, signs.glimpse(other).names[0])
-    if not signs.count(kinds) < signs.count(finer) <= len(finer) / _FEWEST_ROUNDS:
+    # Counts under two headings are a cross table.
+    if not (has_fractions(value) and signs.count(kinds) < signs.count(finer) <= len(finer) / _FEWEST_ROUNDS):
         return False
     groups = pd.Series(without_units(signs.glimpse(value)).plausible).groupby(finer)
     scatters = (groups.quantile(0.75) - groups.quantile(0.25)).to_numpy()

@@ -24,10 +24,17 @@ def doubts_about(reading: Reading) -> Iterator[Doubt]:
             shapes.clusters,
             shapes.rounds,
             shapes.one_part,
+            shapes.described_rows,
             shapes.alike_columns,
         )
         if doubt := next(filter(None, (net(reading) for net in nets)), None):
             yield doubt
             return
-    for net in (figures.far_limits, figures.counters, figures.far_first_row, figures.rows_passed_over):
+    for net in (
+        figures.far_limits,
+        figures.counters,
+        figures.far_first_row,
+        figures.rows_passed_over,
+        figures.dates_as_names,
+    ):
         yield from net(reading)

@@ -11,6 +11,7 @@ from spc.readers.messages import quoted, setting
 from spc.readers.nets.reading import Reading
 from spc.readers.options import ReadOptions
 from spc.readers.values.cells import Floats, tidy
+from spc.readers.values.dates import parse_stamp
 from spc.readers.values.numerals import is_number
 from spc.readers.values.times import leap_at_midnight
 
@@ -123,4 +124,19 @@ def rows_passed_over(reading: Reading) -> Iterator[Doubt]:
             f"Rows above the header, such as row {rows[-1]}, have numbers where the readings stand, and were "
             "not read. If they are items, put each table in a file of its own, or set "
             f"{setting('header_row')}.",
+        )
+
+
+def dates_as_names(reading: Reading) -> Iterator[Doubt]:
+    """A variable that is called by a date has its name from another row than the header."""
+    names = [
+        name
+        for name in reading.found.variables
+        if not is_number(name) and (stamp := parse_stamp(name)) and stamp.days
+    ]
+    if names and not (reading.hints.options.header_row or reading.hints.options.variables):
+        yield Doubt(
+            "dates_as_names",
+            f"The variable {quoted(names[0])} is named by a date. If its row is not the header, set "
+            f"{setting('header_row')}. If each column is a day's readings, transpose the table.",
         )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from spc.readers import vocabulary as words
 from spc.readers.layouts import signs, subgroup_signs
-from spc.readers.measurements import LOWER, Doubt
+from spc.readers.measurements import LOWER, UPPER, Doubt
 from spc.readers.messages import listed, quoted, setting
 from spc.readers.nets.reading import Reading
 from spc.readers.options import ReadOptions
@@ -20,7 +20,7 @@ _FEWEST = 3
 # Single readings of different things differ by more than this factor.
 _WIDE_RANGE = 10
 _LARGEST_SUBGROUP = 50
-_MOSTLY = 0.8
+_MOSTLY, _NEAR = 0.8, 0.1
 
 
 def _labels(reading: Reading) -> dict[str, Indices]:
@@ -83,11 +83,10 @@ def clusters(reading: Reading) -> Doubt | None:
         varying = free & (values != pd.DataFrame(values).groupby(codes).transform("first").to_numpy()).any(
             axis=0
         )
-        if (
-            not telling.any()
-            or 2 * telling.sum() < varying.sum()
-            or len(values) < _FEWEST * (codes.max() + 1) * (not words.names_characteristics(columns[0]))
-        ):
+        is_headed = words.names_characteristics(columns[0])
+        # Unless a heading speaks for it, most variables must show it, and each name must have a few readings.
+        is_plain = 2 * telling.sum() >= varying.sum() and len(values) >= _FEWEST * (codes.max() + 1)
+        if not (telling.any() and (is_headed or is_plain)):
             continue
         value = names[int(telling.argmax())]
         advice = "" if len(names) > _MOST_LABELS else _as_long(reading, columns[0], value)
@@ -131,33 +130,23 @@ def _naming_each_row(reading: Reading) -> str | None:
     for name, codes in _labels(reading).items():
         column = reading.table.find_all(name)[:1]
         if 2 * (codes.max() + 1) > len(codes) and column and signs.holds_words(column[0]):
-            is_worded = not (
-                signs.is_series(column[0].head(len(codes)).distinct()) or words.names_items(name)
-            )
-            if is_worded or words.names_characteristics(name) or reading.found.stated:
+            is_serial = signs.is_series(column[0].head(len(codes)).distinct()) or words.names_items(name)
+            if not is_serial or words.names_characteristics(name):
                 return name
     return None
 
 
 def one_part(reading: Reading) -> Doubt | None:
-    """Rows that each have a name, and a scale or limits of their own, are the characteristics of one part."""
+    """Rows that each have a name and a scale of their own are the characteristics of one part."""
     found, values = reading.found, reading.values
     value = next((name for name in found.variables if words.names_values(name)), None)
-    if (
-        len(values) < 2
-        or not (value or len(found.variables) <= 2)
-        or not (naming := _naming_each_row(reading))
-    ):
+    # With no heading to go by, the figures must look measured, and any second one like their nominal.
+    agree = abs(values[:, -1] - values[:, 0]) <= _NEAR * abs(values[:, 0])
+    is_alone = len(found.variables) <= 2 and (values % 1).any() and agree.mean() > 0.5
+    if len(values) < _FEWEST or not (value or is_alone) or not (naming := _naming_each_row(reading)):
         return None
-    place = found.variables.index(value := value or found.variables[-1])
-    is_wide = len(values) >= _FEWEST and signs.differ_in_scale(
-        values[values[:, place] != 0, place], _WIDE_RANGE
-    )
-    if not (
-        is_wide
-        or (LOWER, place) in found.stated
-        or (words.names_characteristics(naming) and words.names_values(value))
-    ):
+    own = values[:, found.variables.index(value := value or found.variables[-1])]
+    if not signs.differ_in_scale(own[own != 0], _WIDE_RANGE):
         return None
     advice = _as_long(reading, naming, value)
     return Doubt(
@@ -165,6 +154,40 @@ def one_part(reading: Reading) -> Doubt | None:
         f"Each reading of {quoted(value)} has a name of its own in {quoted(naming)}, so the rows may be the "
         f"characteristics of one part. {advice}{' ' * bool(advice)}If they are items, set --layout items.",
     )
+
+
+def described_rows(reading: Reading) -> Doubt | None:
+    """Rows whose limits keep changing, or that stand under a heading such as 'Feature', are no items."""
+    found = reading.found
+    # A subgroup's items share a row.
+    rows = reading.sample[np.diff(found.rows[reading.sample], prepend=-1) != 0]
+    ends = (own[rows] for (kind, _), own in found.stated.items() if kind in (LOWER, UPPER))
+    is_restless = len(rows) >= _FEWEST and any(np.mean(abs(np.diff(own)) > 0) > 0.5 for own in ends)
+    is_series = len(found.variables) > 1 and signs.is_series(found.variables)
+    headed = [
+        name for name, codes in _labels(reading).items() if words.names_characteristics(name) and codes.any()
+    ]
+    if not (is_restless or (headed and (is_series or any(map(words.names_values, found.variables))))):
+        return None
+    sign = (
+        "Most rows have other limits than the row above"
+        if is_restless
+        else f"Column {quoted(headed[0])} names the rows"
+    )
+    advice = (
+        _as_parts(reading)
+        if is_series
+        else reading.advice("a row for each value", ReadOptions(layout="long"))
+    )
+    return Doubt(
+        "described_rows",
+        f"{sign}, so they may be different characteristics. {advice}{' ' * bool(advice)}If they are items, "
+        "set --layout items.",
+    )
+
+
+def _as_parts(reading: Reading) -> str:
+    return reading.advice("a column for each part", ReadOptions(layout="parts-across"))
 
 
 def rows_of_one_level(reading: Reading) -> Doubt | None:
@@ -182,14 +205,12 @@ def rows_of_one_level(reading: Reading) -> Doubt | None:
     ):
         return None
     levels = np.median(block, axis=1)
-    if not (signs.are_far_apart(levels, _FEWEST * block.std(axis=1)) and signs.differ_in_scale(levels)):
+    # By the quartiles, since a skewed table has a few rows far from all the others.
+    if not signs.are_far_apart(np.quantile(levels, [0.25, 0.75]), block.std(axis=1)):
         return None
     # Twin sensors that follow one swing agree too, but their rows have times and no names.
-    if (
-        found.times is not None
-        or found.named
-        or not (advice := reading.advice("a column for each part", ReadOptions(layout="parts-across")))
-    ):
+    is_named = _naming_each_row(reading) or signs.differ_in_scale(levels)
+    if not is_named or found.times is not None or found.named or not (advice := _as_parts(reading)):
         return None
     return Doubt(
         "parts_across",

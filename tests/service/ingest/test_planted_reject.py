@@ -114,22 +114,6 @@ def qif(found):
     return tag("QIFDocument", tag("Characteristics", *described), results).encode()
 
 
-def labview(found):
-    first = found.parts[0].time
-    grid = [
-        ["LabVIEW Measurement", ""],
-        ["Date", f"{first:%Y/%m/%d}"],
-        ["Time", f"{first:%H:%M:%S}"],
-        ["X_Dimension", "Time"],
-    ]
-    grid += [["Y_Unit_Label", *(one.unit for one in found.characteristics)], ["***End_of_Header***"]]
-    grid += [["X_Value", *(one.name for one in found.characteristics)]]
-    grid += [
-        [(part.time - first).seconds, *(one.value for one in found.readings(part))] for part in found.parts
-    ]
-    return as_text(grid, "\t").encode()
-
-
 # What stops the reject: a person's limits, the file's, those of its own row, or the file's verdict.
 ALL = ("person", "file", "row", "verdict")
 FIXED = ("person", "file", "verdict")
@@ -143,7 +127,7 @@ WRITINGS = {
     "blocks": (layouts.blocks, FORMATS, ALL),
     "Q-DAS": (qdas, {"dfq": bytes}, ("person", "file")),
     "QIF": (qif, {"qif": bytes}, FIXED),
-    "LabVIEW": (labview, {"lvm": bytes}, ("person",)),
+    "LabVIEW": (layouts.labview, {"lvm": FORMATS["csv"]}, ("person",)),
 }
 
 
