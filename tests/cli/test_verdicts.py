@@ -2,8 +2,10 @@
 
 import csv
 import io
+import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -306,3 +308,30 @@ def test_a_lot_does_not_pass_while_other_readings_of_it_are_held(cases, decision
     assert "Held readings of bore are out of specification" in alerts("p")[0].summary
     cases(f"held settle-all p {decision} --reason checked")
     assert cases.verdicts("results p") == {"A": verdict, "B": PASS}
+
+
+@pytest.mark.parametrize(
+    ("answer", "flags", "is_stored"),
+    [("n", "", False), ("y", "", True), ("", "--yes", True), (None, "--json", True)],
+)
+def test_a_person_confirms_a_doubtful_reading_and_a_script_is_warned(
+    cases, monkeypatch, answer, flags, is_stored
+):
+    pd.read_csv("items_old.csv").assign(t=np.arange(100) / 2).to_csv("timed.csv", index=False)
+    monkeypatch.setattr("sys.stdin", io.StringIO(f"{answer}\n"))
+    for stream in (sys.stdin, sys.stdout, sys.stderr):
+        monkeypatch.setattr(stream, "isatty", lambda: answer is not None)
+    outcome = cases(f"baseline create p timed.csv {flags}", code=0 if is_stored else 2)
+    assert "'t' only ever rises" in outcome.err
+    assert ("read rightly?" in outcome.err) == bool(answer)
+    assert len(cases("baseline list --json").json["baselines"]) == is_stored
+    if answer is None:
+        assert [doubt["code"] for doubt in outcome.json["reading_doubts"]] == ["counter"]
+
+
+def test_a_held_copy_is_listed_beside_a_stored_lot_with_a_gap(cases):
+    cases("baseline create p old.csv --missing score")
+    cases("ingest p", cases.write("a.csv", "lot,bore,depth", "A,10,", "A,10.01,20"))
+    cases("ingest p", cases.write("b.csv", "lot,bore,depth", "A,10.02,20"))
+    assert cases("held list --json").json["held"][0]["stored"]["values"] == [[10, None], [10.01, 20]]
+    assert "nan" not in cases("held list").out

@@ -8,6 +8,10 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import exc, inspect, text
 
+from spc.domain.findings import Flag
+from spc.service.site import open_site
+from spc.service.specification_changes import change_specifications
+from spc.service.views.results import results
 from spc.store import schema as tables
 from spc.store.database import Database
 from spc.store.migrate import REVISIONS, alembic_config, stored_revision
@@ -98,3 +102,34 @@ def test_the_database_itself_refuses_to_change_history(plant):
     plant.ingest({"a": calm(1)[:3]})
     plant.ingest({"a": calm(1)})
     assert_append_only(plant)
+
+
+def test_lots_that_were_stored_before_there_were_verdicts_pass_only_if_they_show_it(plant):
+    plant.baseline(missing="score")
+    change_specifications(plant.site, "tubes", {"wall": {"upper": 26.0}}, "qa", "drawing", confirmed=True)
+    rows = ["good,10,20,30", "inside,10,<21,30", "bound,10,<30,30", "unread,10,,30"]
+    rows += ["partial,10,20,30", "partial,10.1,,30.1", "short,10,20,30", "short,,,ERR"]
+    plant.ingest("\n".join(["lot,bore,wall,length", *rows]).encode())
+    with plant.site.database.write() as transaction:
+        for lot in plant.rows("lots"):
+            details = {
+                key: one for key, one in (lot["details"] or {}).items() if key not in ("unproven", "left_out")
+            }
+            this_lot = tables.lots.update().where(tables.lots.c.number == lot["number"])
+            transaction.execute(this_lot.values(details=details or None, flags=lot["flags"] & ~Flag.UNPROVEN))
+        for column in ("incomplete", "item_stated"):
+            transaction.execute(text(f"ALTER TABLE lots DROP COLUMN {column}"))
+        transaction.execute(text("UPDATE alembic_version SET version_num = '0009'"))
+    with open_site(plant.site.settings) as upgraded:
+        found = {
+            lot["lot"]: [one["cause"] for one in lot["incomplete"]] for lot in results(upgraded, "tubes")
+        }
+    assert found == {
+        "good": [],
+        "inside": [],
+        "bound": ["bound"],
+        "unread": ["unread"],
+        "partial": ["partial"],
+        "short": ["left_out"],
+    }
+    assert [lot["incomplete"] for lot in plant.rows("lots")] == [False] * 2 + [True] * 4

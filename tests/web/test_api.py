@@ -3,6 +3,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import event
 
 from spc.service.admin import health
+from spc.service.incidents import alert_life
 from tests.support.plant import OLD_INDIVIDUALS, VARIABLES, calm, csv_of, items
 from tests.web.clients import sqlite_only, text_of
 
@@ -157,3 +158,25 @@ def test_a_database_fault_gives_a_clear_503(web, line):
     assert (health_check.status_code, health_check.json()["database"]) == (503, False)
     post = line.post(LOTS, json=records("A", calm(1)))
     assert post.status_code == 503 and "database" in post.json()["error"]
+
+
+def test_an_incomplete_lot_is_so_in_the_answer_on_its_page_and_on_the_wall(web, line):
+    def post(name, verdict):
+        return line.post(LOTS, json=[item | {"Result": verdict} for item in records(name, calm(1))]).json()
+
+    def state():
+        return line.get("/api/v1/processes/tubes").json()["state"]
+
+    assert (post("A", "OK")["verdict"], state()) == ("pass", "in_control")
+    assert (post("B", "NOK")["verdict"], state()) == ("incomplete", "data_fault")
+    assert [lot["verdict"] for lot in line.get(LOTS).json()["lots"]] == ["pass", "incomplete"]
+    assert "Verdict Pass" in line.read("/processes/tubes/lots/1")
+    page = line.read("/processes/tubes/lots/2")
+    assert "Verdict Incomplete" in page and "The file itself rejects 6 items" in page
+    assert (
+        line.post(LOTS, json=[*records("C", calm(2)), {"lot": "C", "bore": 10}]).json()["verdict"]
+        == "incomplete"
+    )
+    alert_life.close(web.site, alert_life.Which("tubes"), "Material", "Measured again", "", "qa")
+    assert state() == "unproven"
+    assert "Can't tell yet" in line.read("/")

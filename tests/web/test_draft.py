@@ -194,3 +194,28 @@ def test_the_alert_of_a_misfit_opens_a_draft_of_the_lots_since_the_change(web):
 )
 def test_flags_read_as_the_forms_fields(database_url, message, shown):
     assert with_fields(message) == shown
+
+
+def test_a_doubtful_reading_is_confirmed_before_a_baseline_rests_on_it(page, web):
+    rows = [f"{0.5 * at},{bore},{wall}" for at, (bore, wall, _) in enumerate(items(1, 120))]
+    open_as(
+        page,
+        web,
+        "engineer",
+        uploaded(web.program("engineer"), "\n".join(["t,bore,wall", *rows]).encode())[0],
+    )
+    expect(page.locator(".questions")).to_contain_text("'t' only ever rises")
+    page.get_by_role("button", name="Activate this baseline").click()
+    expect(page.get_by_label("I have checked")).to_be_focused()
+    assert web.plant.rows("baselines") == []
+    page.keyboard.press("Space")
+    page.get_by_role("button", name="Activate this baseline").click()
+    expect(page.get_by_role("status")).to_have_text("Baseline version 1 is active.")
+
+
+def test_the_server_itself_refuses_a_doubtful_reading_that_is_not_confirmed(web):
+    engineer = web.program("engineer")
+    content = "\n".join(["t,bore", *(f"{0.5 * at},{item[0]}" for at, item in enumerate(items(1, 60)))])
+    draft = studied(engineer, uploaded(engineer, content.encode())[1])
+    assert "only ever rises" in text_of(activate(engineer, draft))
+    assert web.plant.rows("baselines") == []

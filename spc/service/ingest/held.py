@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 from spc.domain.batch import Batch
-from spc.domain.judged import StoredLot
+from spc.domain.judged import StoredLot, with_none
 from spc.domain.specification import Checked, check
 from spc.errors import InputError, NotFoundError
 from spc.service.baselines.versions import load_version, rules_for
@@ -92,7 +92,7 @@ def list_held(site: Site, process: str | None = None, most: int | None = None) -
                         "stored": {
                             "source": stored.source,
                             "variables": list(kept),
-                            "values": unpack(stored.item_values, len(kept)).tolist(),
+                            "values": with_none(unpack(stored.item_values, len(kept))),
                         },
                     }
                 )

@@ -53,8 +53,11 @@ START, TOOL_LIFE, MOST_LOTS = datetime(2024, 1, 1, tzinfo=UTC), 20, 70
 # A letter for each lot: quiet, one variable far off, a slight shift, a wild reading, or wall unread.
 SHIFTS = {".": [0, 0, 0], "b": [5, 0, 0], "n": [-5, 0, 0], "w": [0, 5, 0], "l": [0, 0, 6], "d": [0.9, 0, 0]}
 SHIFTS |= {"X": [0, 30, 0], "-": [0, np.nan, 0]}
+# Or its rows state a limit that it misses, or a verdict that rejects it.
+STATED = {"r": ["27", ""], "f": ["", "FAIL"]}
+SHIFTS |= dict.fromkeys(STATED, SHIFTS["."])
 
-runs = st.tuples(st.sampled_from("....bbnwldX-"), st.sampled_from([1, 1, 2, 4, 7]))
+runs = st.tuples(st.sampled_from(".....bbnwldX-rf"), st.sampled_from([1, 1, 2, 4, 7]))
 stories = st.lists(runs, min_size=1, max_size=3).map(lambda found: "".join(it * count for it, count in found))
 picks, reaches = st.integers(0, 1000), st.sampled_from([0, 0, 1, 3, 8])
 
@@ -70,15 +73,21 @@ def made(kind, index, spread):
     return values
 
 
-def rows_of(name, values, time="", phase="production"):
+def rows_of(name, values, time="", phase="production", letter=""):
     cells = [["" if np.isnan(value) else f"{value:.3f}" for value in item] for item in values]
-    return [[name, *item, f"c{place % 4}", phase, time] for place, item in enumerate(cells)]
+    return [
+        [name, *item, f"c{place % 4}", phase, time, *STATED.get(letter, [])]
+        for place, item in enumerate(cells)
+    ]
 
 
 def file_of(rows, bore="bore"):
-    width = 7 if rows[0][6] else 6
-    lines = [["lot", bore, "wall", "length", "cavity", "phase", "time"], *rows]
-    return "".join(",".join(line[:width]) + "\n" for line in lines).encode()
+    """The last three columns are left out where they are empty."""
+    header = ["lot", bore, "wall", "length", "cavity", "phase", "time", "length USL", "Result"]
+    rows = [[*row, "", ""][:9] for row in rows]
+    used = [at for at in range(9) if at < 6 or any(row[at] for row in rows)]
+    rows = [[*row[:7], row[7] or "60", row[8] or "PASS"] for row in rows]
+    return "".join(",".join(line[at] for at in used) + "\n" for line in (header, *rows)).encode()
 
 
 @cache
@@ -177,7 +186,9 @@ class History(RuleBasedStateMachine):
             at, first = len(self.sent), not rows
             time = "" if when is None else (START + timedelta(hours=at + when)).isoformat()
             values, name = made(self.kind, at, 0.5) + SHIFTS[letter], f"L{at}"
-            self.sent[name] = rows_of(name, values, time, "set-up" if first and odd == 1 else "production")
+            self.sent[name] = rows_of(
+                name, values, time, "set-up" if first and odd == 1 else "production", letter
+            )
             rows += self.sent[name] + (
                 [[name, "broken", "99", "30", "c0", "production", time]] * (first and odd == 2)
             )
@@ -194,12 +205,20 @@ class History(RuleBasedStateMachine):
         self.new_lots(story, 0, 0)
 
     @rule(
-        pick=picks, letter=st.sampled_from(".bwX"), grown=st.booleans(), more=st.sampled_from(["", ".", "bb"])
+        pick=picks,
+        letter=st.sampled_from(".bwXrf"),
+        grown=st.booleans(),
+        more=st.sampled_from(["", ".", "bb"]),
     )
     def a_lot_again(self, pick, letter, grown, more):
         for lot in self.lots(pick):
             name, was = lot["lot"], self.sent[lot["lot"]]
-            new = rows_of(name, made(self.kind, int(name[1:]), 0.4 + pick / 5000) + SHIFTS[letter], was[0][6])
+            new = rows_of(
+                name,
+                made(self.kind, int(name[1:]), 0.4 + pick / 5000) + SHIFTS[letter],
+                was[0][6],
+                letter=letter,
+            )
             self.sent[name] = was + new[:1] if grown else new
             self.send(self.sent[name])
             self.new_lots(more, 0, 0)

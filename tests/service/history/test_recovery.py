@@ -245,3 +245,21 @@ def test_measuring_an_old_bad_lot_again_leaves_the_later_incidents_alone(tubes):
     tubes.ingest(timed(lots_of("b" + "." * 35 + "bbb"), hours=0))
     tubes.ingest(timed(lots_of("X"), hours=100))
     assert [(one.first_lot, one.lot_count) for one in incidents(tubes)] == [("L1", 1), ("L37", 3)]
+
+
+@sqlite_only
+@pytest.mark.parametrize(
+    ("row", "ending"),
+    [
+        ("ERR,20,30,PASS", None),
+        ("10,20,30,FAIL", None),
+        ("10,20,ERR,PASS", "recovery"),
+        ("10,20,30,PASS", "recovery"),
+    ],
+)
+def test_lots_that_leave_the_faults_variable_unproven_are_no_evidence(tubes, row, ending):
+    tell(tubes, "bbbb")
+    for at in range(6):
+        lines = [f"Q{at},{','.join(map(str, item))},PASS" for item in calm(at)]
+        tubes.ingest("\n".join(["lot,bore,wall,length,Result", *lines, f"Q{at},{row}"]).encode())
+    assert endings(tubes)[0] == ending

@@ -187,3 +187,12 @@ def test_a_held_lot_that_was_stored_meanwhile_is_not_stored_again(tubes, held, s
     tubes.ingest({"1": calm(7)[:sent]})
     tubes.work()
     assert [lot["size"] for lot in tubes.lots()] == [6, 6, 6] and not list_held(tubes.site)
+
+
+@pytest.mark.parametrize(("heading", "mark"), [("Serial", "S%_{:02}"), ("Time", "2026-03-17 06:{:02}")])
+def test_exports_that_overlap_count_once_on_either_database(plant, heading, mark):
+    plant.baseline(OLD_INDIVIDUALS)
+    rows = [",".join(map(str, (mark.format(at), *item))) for at, item in enumerate(items(1, 30))]
+    for name, own in (("monday.csv", rows[:20]), ("tuesday.csv", rows[5:])):
+        receipt = plant.ingest("\n".join([f"{heading},bore,wall,length", *own]).encode(), name)
+    assert (receipt.counts, len(plant.lots())) == ({"unchanged": 15, "new": 10}, 30)
