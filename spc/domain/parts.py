@@ -12,6 +12,7 @@ from spc.domain.findings import NOTHING_ASIDE
 from spc.domain.judged import with_none
 from spc.domain.specification import together
 from spc.readers.options import Retest
+from spc.readers.vocabulary import is_no_serial
 from spc.stats.lots import Lots
 
 
@@ -32,10 +33,28 @@ class Part(NamedTuple):
         return retest == ("first" if is_earlier else "last")
 
 
+def serials_of(batch: Batch, serial: str | None) -> list[str]:
+    """Empty for an item that has none, or only a word such as NOREAD."""
+    texts = batch.lots.label(serial or "").tolist()
+    return ["" if is_no_serial(text) else text for text in texts] if serial else texts
+
+
 def parts_of(batch: Batch, serial: str | None) -> list[Part]:
     times = [NO_TIME] * len(batch.rows) if batch.times is None else batch.times.tolist()
     readings = map(tuple, with_none(batch.lots.values))
-    return list(map(Part, batch.lots.label(serial or "").tolist(), times, readings))
+    return list(map(Part, serials_of(batch, serial), times, readings))
+
+
+def former_parts(copies: Iterable[Batch], serial: str | None, source: str) -> tuple[list[Part], list[Part]]:
+    """The parts of a lot's earlier copies: those that are surely stale if `source` brings them, and the rest.
+
+    With no time and from another file, the same readings may be a new measuring.
+    """
+    stale, in_doubt = list[Part](), list[Part]()
+    for copy in copies:
+        for part in parts_of(copy, serial):
+            (stale if part.time != NO_TIME or copy.source == source else in_doubt).append(part)
+    return stale, in_doubt
 
 
 def not_among(parts: Sequence[Part], known: Iterable[Part]) -> list[int]:
@@ -50,7 +69,7 @@ def not_among(parts: Sequence[Part], known: Iterable[Part]) -> list[int]:
 
 def with_parts(stored: Batch, arrived: Batch, places: Sequence[int], serial: str | None) -> Batch:
     """One lot with some items of another copy. Given a `serial` label, they take their namesakes' places."""
-    order, own = list(range(len(stored.rows))), stored.lots.label(serial or "").tolist()
+    order, own = list(range(len(stored.rows))), serials_of(stored, serial)
     where = {name: place for place, name in enumerate(own) if name}
     for place in places:
         if (at := where.pop(arrived.lots.label(serial or "")[place], None)) is None:

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from spc.domain.batch import Batch
+from spc.domain.findings import SpecificationFault
 from spc.errors import InputError
 from spc.readers.measurements import (
     BONUS,
@@ -22,6 +24,10 @@ from spc.readers.measurements import (
 from spc.readers.units import SAME, Conversion, Mismatch, conversion
 from spc.stats.angles import Angle
 from spc.stats.lots import Floats, Lots, Stated
+from spc.stats.models.baseline_model import BaselineModel
+
+# Neighbouring units differ by a factor of ten or more.
+_OTHER_UNIT = 7
 
 
 @dataclass(frozen=True)
@@ -113,6 +119,19 @@ class Scales:
         values, stated = _rescaled(lots.values, lots.stated, changes)
         return replace(lots, values=values, stated=stated)
 
+    def batch(self, batch: Batch, units: Mapping[str, str]) -> Batch | None:
+        """As `lots`, with the rejects that were left out. None if some unit can't be converted."""
+
+        def rescaled(fault: SpecificationFault) -> SpecificationFault:
+            convert = self.rescaling(fault.variable, units.get(fault.variable, "")).conversion.of
+            return fault._replace(limit=convert(fault.limit), worst=convert(fault.worst))
+
+        aside = {at: own._replace(faults=list(map(rescaled, own.faults))) for at, own in batch.aside.items()}
+        try:
+            return replace(batch, lots=self.lots(batch.lots, units), aside=aside)
+        except InputError:
+            return None
+
     def measurements(self, m: Measurements) -> Measurements:
         """A unit that measures something else refuses the source. One that is not known is marked."""
         if not (self.angles or (m.units and self.units)):
@@ -144,6 +163,18 @@ class Scales:
             units={name: self.units.get(name, unit) for name, unit in m.units.items()},
             notes=(*m.notes, *notes),
         )
+
+
+def unstated_factor(before: BaselineModel, after: BaselineModel, name: str) -> float | None:
+    """By how much a variable's level has grown, if it and its scatter look as if its unit had changed."""
+    if any(name not in one.variables or name in one.log for one in (before, after)):
+        return None
+    each = [(one, one.variables.index(name)) for one in (before, after)]
+    was, now = (np.array([abs(one.centre[at]), np.sqrt(one.covariance[at, at])]) for one, at in each)
+    if not (was.all() and now.all()):
+        return None
+    factors = now / was
+    return float(factors[0]) if factors.min() > _OTHER_UNIT or factors.max() < 1 / _OTHER_UNIT else None
 
 
 def _rescaled(

@@ -64,6 +64,14 @@ def _rounded(values: Floats, decimals: int) -> Floats:
     return np.asarray(np.sign(values) * np.floor(np.round(abs(values) * scale, _EXACT_TO) + 0.5) / scale)
 
 
+def _to_digits_of(limits: Floats, values: Floats, decimals: int) -> Floats:
+    """A reading is not rounded more coarsely than its limit is written, or 7.44 would meet 7.42."""
+    finite = np.where(abs(limits) < NO_LIMIT, limits, 0)
+    return np.where(
+        np.isclose(_rounded(finite, decimals), finite, 1e-12, 0), _rounded(values, decimals), values
+    )
+
+
 def _sides(lots: Lots, specifications: Mapping[str, Specification]) -> Iterator[_Side]:
     """A bound such as >10.5 is out when all that it allows is out."""
     for column, variable in enumerate(lots.variables):
@@ -76,7 +84,9 @@ def _sides(lots: Lots, specifications: Mapping[str, Specification]) -> Iterator[
                 earned = (lots.stated[BONUS, column] > 0) & (limits < NO_LIMIT)
                 limits = limits.copy()
                 limits[earned] = np.round(limits[earned] + lots.stated[BONUS, column][earned], 12)
-            compared = values if in_force.decimals is None else _rounded(values, in_force.decimals)
+            compared = (
+                values if in_force.decimals is None else _to_digits_of(limits, values, in_force.decimals)
+            )
             out, straddles = sign * compared > sign * limits, np.zeros(len(values), dtype=bool)
             if lots.censoring is not None:
                 bounds = lots.censoring[:, column]

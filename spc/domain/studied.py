@@ -156,14 +156,14 @@ class StudiedBaseline:
     def scales(self) -> Scales:
         return self.provenance.scales
 
-    def takes_items_as(self, other: "StudiedBaseline", variables: tuple[str, ...] = ()) -> bool:
-        """Whether items that were read, scaled and sorted for the other suit this one, with these names."""
+    def takes_items_as(self, other: "StudiedBaseline") -> bool:
+        """Whether items that were read, scaled and sorted for the other suit this one."""
 
         def scales(one: StudiedBaseline) -> list[tuple[str, Angle | None]]:
             known = one.provenance
             return [(known.units.get(name, ""), known.angles.get(name)) for name in one.model.variables]
 
-        return self.model.renamed(variables or self.model.variables).takes_items_as(other.model) and all(
+        return self.model.takes_items_as(other.model) and all(
             converts(unit, other_unit) == SAME and angle == other_angle
             for (unit, angle), (other_unit, other_angle) in zip(scales(self), scales(other), strict=True)
         )

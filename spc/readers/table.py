@@ -55,6 +55,8 @@ class Table:
     beside: dict[tuple[str, str], Column] = field(default_factory=dict)
     # Whether the file rejects some item, and does not say which.
     rejects_some: bool = False
+    # The columns in which it rejects any.
+    rejecting: list[str] = field(default_factory=list)
     # Whether it was made of blocks, each with a title and the header.
     has_blocks: bool = False
     # The columns' names as the source has them, and those of them that each hold an item's readings.

@@ -40,12 +40,12 @@ _LIMIT = r"(?:spec|specification|tol|tolerance|test)?(?:limit|lim|bound|l)?"
 _BOUND = r"(?:spec|test)?(?:limit|lim|spec)"
 _ROMANCE = r"(?:lim(?:ite)?|tol(?:erance|erancia|leranza|l)?)"
 _UPPER = (
-    rf"usl|utl|osg|otg|ogw|(?:upper|max|high|hi|up)(?=.){_LIMIT}|[uh]{_BOUND}|{_BOUND}(?:u|h|hi|high|upper|max)"
+    rf"usl|utl|lse|max(?:imum)?allowed|osg|otg|ogw|(?:upper|max|high|hi|up)(?=.){_LIMIT}|[uh]{_BOUND}|{_BOUND}(?:u|h|hi|high|upper|max)"
     rf"|tol(?:erance)?(?:upper|max|high)|ober(?:e[rs]?)?(?:tol|toleranz|(?:toleranz)?grenze|grenzwert)|otol"
     rf"|{_ROMANCE}(?:sup(?:erieure?|eriore?)?|haute|max)|(?:规格|規格)?上限(?:[値值]|公差)?"
 )
 _LOWER = (
-    rf"lsl|ltl|usg|utg|ugw|(?:lower|min|low|lo)(?=.){_LIMIT}|l{_BOUND}|{_BOUND}(?:l|lo|low|lower|min)"
+    rf"lsl|ltl|lie|min(?:imum)?allowed|usg|utg|ugw|(?:lower|min|low|lo)(?=.){_LIMIT}|l{_BOUND}|{_BOUND}(?:l|lo|low|lower|min)"
     rf"|tol(?:erance)?(?:lower|min|low)|unter(?:e[rs]?)?(?:tol|toleranz|(?:toleranz)?grenze|grenzwert)"
     rf"|{_ROMANCE}(?:inf(?:erieure?|eriore?)?|basse|min)|(?:规格|規格)?下限(?:[値值]|公差)?"
 )
@@ -141,8 +141,8 @@ _ROW_KINDS: tuple[tuple[re.Pattern[str], bool, RowKind], ...] = (
     (re.compile(_UPPER), True, "upper"),
     (re.compile(_LOWER), True, "lower"),
     (re.compile(_SUMMARY), True, "summary"),
-    (re.compile(r"upper|max(?:imum)?(?:value)?|maxi|hi|high|ul|hl|ot"), False, "upper"),
-    (re.compile(r"lower|min(?:imum)?(?:value)?|mini|lo|low|ll|ut"), False, "lower"),
+    (re.compile(r"upper|max(?:imum)?(?:value)?|maxi|hi|high|ul|hl|ot|最大[値值]"), False, "upper"),
+    (re.compile(r"lower|min(?:imum)?(?:value)?|mini|lo|low|ll|ut|最小[値值]"), False, "lower"),
     (re.compile(r"range|spannweite|sigma|sd|cp|pp|cv"), False, "summary"),
 )
 _SUBTOTAL = re.compile(r".+\s(?:total|average|mean|ergebnis)|(?:mean|average|total) (?:of|for) .+")
@@ -206,9 +206,28 @@ def _is_serial(name: str) -> bool:
     return bool(_SERIAL.fullmatch(bare(name)))
 
 
+def is_no_serial(text: str) -> bool:
+    """Whether a scanner or a person writes this for a part whose serial is not known."""
+    return bool(
+        re.fullmatch(
+            r"0*|x+|no?t?read|noscan|nocode|unknown|unbekannt|n[ad]|none|null|err(?:or)?", bare(text)
+        )
+    )
+
+
 def is_bonus(name: str) -> bool:
     """Whether a column holds what a material condition adds to a tolerance."""
     return bool(re.fullmatch(r"(?:[ml]mc)?bonus(?:tol(?:erance)?)?|[补補][偿償]", bare(name)))
+
+
+def heads_signed_deviation(name: str) -> bool:
+    """Whether a lower tolerance under this heading has its sign by definition, as ISO 286 gives it."""
+    return bool(re.fullmatch(r"unteresabmass|下偏差", bare(name)))
+
+
+def is_broken(text: str) -> bool:
+    """Whether a cell stands for a figure that should be there, as a spreadsheet's error does."""
+    return bool(re.fullmatch(r"#[a-z].*|err(?:or)?\W.*|err(?:or)?|tb[acd]|\?+", text.casefold()))
 
 
 def is_test_number(label: str) -> bool:

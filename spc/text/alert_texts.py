@@ -162,7 +162,7 @@ def other_limits(source: str, found: Sequence[OtherLimits]) -> Alert:
 
 
 def limits_lost(version: int, warnings: Sequence[str]) -> Alert:
-    return Alert("data", "limits_lost", f"Baseline {version} checks fewer limits", reasons_text(warnings))
+    return Alert("data", "limits_lost", f"Check the limits under baseline {version}", reasons_text(warnings))
 
 
 def _lot_alerts(lot: JudgedLot, number: int, findings: Findings, units: Mapping[str, str]) -> list[Alert]:

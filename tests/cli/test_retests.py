@@ -189,3 +189,23 @@ def test_the_second_pass_is_an_hour_later(cases, clocks, singly):
     cases("ingest p", *files, *files)
     steps = pd.Series(pd.to_datetime([lot["time"] for lot in stored(cases)])).diff()[1:]
     assert steps.tolist() == [pd.Timedelta(minutes=60 if len(clocks) == 4 else 30)] * (len(clocks) - 1)
+
+
+@pytest.mark.parametrize("word", ["NOREAD", "N/A", "-", "0", "???"])
+def test_parts_with_no_serial_are_not_retests_of_each_other(cases, word):
+    cases("baseline create p old.csv --spec bore=9.9:10.1 --retest last")
+    rows = ["lot,serial,bore,depth", f"N,{word},10.5,20", "N,S7,10.01,20.01", f"N,{word},10.0,20.02"]
+    assert cases.verdicts("ingest p", cases.write("a.csv", *rows)) == {"N": "out_of_specification"}
+    assert "held" in cases("ingest p", cases.write("b.csv", rows[0], f"N,{word},10.02,20")).out
+
+
+@pytest.mark.parametrize("lot", ["I,", ""])
+def test_a_part_that_reads_as_it_did_at_first_does_not_pass_unseen(cases, lot):
+    cases(f"baseline create p {'old' if lot else 'items_old'}.csv --spec bore=9.9:10.1 --retest last")
+    for turn, (name, bore) in enumerate((("a", 10.5), ("b", 10.01), ("a", 10.5), ("c", 10.5))):
+        cases(
+            "ingest p",
+            cases.write(f"{name}.csv", "lot," * bool(lot) + "serial,bore,depth", f"{lot}S2,{bore},20"),
+        )
+        assert (set(cases.verdicts("results p").values()) == {"pass"}) == (turn in (1, 2))
+    assert list(cases.verdicts("results p").values())[-1] == ("incomplete" if lot else "out_of_specification")

@@ -210,3 +210,31 @@ def test_python_knows_angles(cases):
     frame = baseline.score(pd.read_csv("angle_new.csv")).to_frame()
     assert frame.lot[frame.breach].tolist() == ["L33", "L35"]
     assert "wraps" in library.Baseline.fit(pd.read_csv("angle_old.csv")).warnings[0]
+
+
+@pytest.mark.parametrize(("flags", "unit", "worst"), [("", "um", 35), ("--variables runout", "mm", 0.035)])
+def test_a_lot_that_grows_after_the_unit_has_changed_keeps_its_limit(cases, flags, unit, worst):
+    rows = ["lot,bore,runout", ",mm,um", "A,10,20", "A,10.01,21"]
+    cases("baseline create p unit_um_old.csv --spec runout=:30")
+    cases("ingest p", cases.write("a.csv", *rows))
+    cases(f"baseline create p unit_mm_old.csv --spec runout=:0.04 {flags}")
+    assert f"runout reads {worst} {unit}" in cases("ingest p", cases.write("b.csv", *rows, "A,10,35")).out
+    [row] = cases("capability p --variables runout --distribution normal --json").json["variables"]
+    assert (row["unit"], row["outside"]) == (unit, 1)
+    assert row["ppk"]["value"] == pytest.approx(
+        (30 - np.mean([20, 21, 35])) / 3 / np.std([20, 21, 35], ddof=1)
+    )
+
+
+def test_a_unit_that_changes_unsaid_draws_a_warning_and_is_not_pooled(cases):
+    cases("baseline create p percent_old.xlsx --percent-cells fraction")
+    cases("spec set p moisture --lower 0.0155 --reason monograph --yes")
+    cases("ingest p percent_new.xlsx")
+    assert "times what it did" not in cases("baseline create p percent_old.xlsx --percent-cells fraction").err
+    told = cases("baseline create p percent_old.xlsx --percent-cells shown").err
+    assert "moisture reads about 100 times what it did, and its limits (at least 0.0155)" in told
+    cases("ingest p percent_old.xlsx")
+    assert [row["unit"] for row in cases("capability p --variables moisture --json").json["variables"]] == [
+        "",
+        "%",
+    ]

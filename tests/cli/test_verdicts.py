@@ -57,7 +57,7 @@ def test_limits_that_change_often_are_not_dropped(cases):
         ["lot,bore,LSL,USL,depth,LSL,USL", "A,10.04,9.9,10.03,20,19,21", "B,10.04,9.9,10.1,20,19,21"],
         ["lot,bore,depth", "USL,10.1,21", "B,10.04,20", "USL,10.03,21", "A,10.04,20"],
         ["lot,bore,bore_USL,depth", "A,10.0,10.03,20", "A,10.04,,20", "B,10.04,10.1,20"],
-        ["lot,bore,bore_LSL,bore_USL,depth", "A,10.04,9.9,10.03,20", "B,10.04,9.9,,20"],
+        ["lot,bore,bore_LSL,bore_USL,depth", "A,10.04,9.9,10.03,20", "B,10.04,9.9,-,20"],
         [
             *("lot,parameter,result,specification", "A,bore,10.04,9.9 - 10.03", "A,depth,20,max 21"),
             *("B,bore,10.04,10 ± 0.1", "B,depth,20,max 21"),
@@ -335,3 +335,64 @@ def test_a_held_copy_is_listed_beside_a_stored_lot_with_a_gap(cases):
     cases("ingest p", cases.write("b.csv", "lot,bore,depth", "A,10.02,20"))
     assert cases("held list --json").json["held"][0]["stored"]["values"] == [[10, None], [10.01, 20]]
     assert "nan" not in cases("held list").out
+
+
+LIMITED = ["lot,serial,bore,depth,bore_USL", "B,S1,10.0,20,10.03", "B,S2,10.04,20.01,10.03"]
+JUDGED = ["lot,serial,bore,depth,Result", "B,S1,10.0,20,PASS", "B,S2,10.04,20.01,FAIL"]
+SILENT = ["lot,serial,bore,depth", "B,S1,10.0,20", "B,S2,10.04,20.01"]
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "flags", "verdict"),
+    [
+        (LIMITED, [*SILENT, "B,S3,10,20.02"], "", OUT),
+        (JUDGED, [*SILENT, "B,S3,10,20.02"], "", INCOMPLETE),
+        (LIMITED, [SILENT[0], "B,S2,10.039,20"], "--retest last", OUT),
+        (LIMITED, [SILENT[0], "B,S2,10.02,20"], "--retest last", PASS),
+        (JUDGED, [SILENT[0], "B,S2,10.02,20"], "--retest last", PASS),
+        (JUDGED, SILENT, "", INCOMPLETE),
+    ],
+)
+def test_a_later_file_that_is_silent_takes_no_limit_or_reject_away(cases, first, later, flags, verdict):
+    cases("baseline create p limits_old.csv")
+    cases("ingest p", cases.write("a.csv", *first))
+    assert cases.verdicts(f"ingest p {flags}", cases.write("b.csv", *later)) == {"B": verdict}
+
+
+@pytest.mark.parametrize("old", ["old.csv", "limits_old.csv"])
+@pytest.mark.parametrize(("later", "verdict"), [(LIMITED, OUT), (JUDGED, INCOMPLETE)])
+@pytest.mark.parametrize("named", [True, False])
+def test_a_reject_counts_though_its_readings_are_stored(cases, old, later, verdict, named):
+    def send(name, lines):
+        file = cases.write(name, *(line if named else line.partition(",")[2] for line in lines))
+        return cases(f"ingest p {file} --json {'' if named else '--lot-size 1'}").json
+
+    cases(f"baseline create p {old}")
+    send("a.csv", SILENT)
+    last = send("b.csv", later)["lots"][-1]
+    assert (last["status"], last["verdict"]) == ("replaced", verdict)
+    for name, lines in (("b.csv", later), ("a.csv", SILENT)):
+        assert {lot["status"] for lot in send(name, lines)["lots"]} == {"unchanged"}
+    assert list(cases.verdicts("results p").values()) == [PASS] * (not named) + [verdict]
+
+
+@pytest.mark.parametrize(("row", "mended"), [(",mm,blip", ",mm,um"), ("+Tol,,9", "USL,,30")])
+def test_a_file_that_is_mended_ends_the_doubt(cases, row, mended):
+    cases("baseline create p unit_um_old.csv")
+    for second, verdict in ((row, INCOMPLETE), (mended, PASS)):
+        assert cases.verdicts("ingest p", cases.write("a.csv", "lot,bore,runout", second, "A,10,20")) == {
+            "A": verdict
+        }
+
+
+def test_a_reject_that_cannot_be_scored_belongs_to_the_stored_lot_of_its_name(cases):
+    cases("baseline create p old.csv --spec bore=9.9:10.1")
+    cases("ingest p", cases.write("a.csv", "lot,bore,depth", "A,10,20", "B,10,20"))
+    cases("ingest p", cases.write("b.csv", "lot,bore,depth", "A,10.5,"), code=2)
+    assert cases.verdicts("results p") == {"A": OUT, "B": PASS}
+
+
+def test_a_reading_is_not_rounded_more_coarsely_than_its_limit(cases):
+    cases("baseline create p ldl_old.csv --model auto --spec lead=:7.5 --round lead")
+    cases("spec set p lead --upper 7.42 --reason monograph --yes")
+    assert cases.verdicts("ingest p", cases.write("a.csv", "lot,lead,ph", "F,7.44,7.0")) == {"F": OUT}

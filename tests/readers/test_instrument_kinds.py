@@ -93,6 +93,14 @@ def test_labview_in_segments(separator, decimal):
     assert times(found)[9:11] == ["2026-05-04T08:00:18", "2026-05-04T09:30:00"]
 
 
+def test_each_segment_of_labview_has_its_own_units():
+    text = labview("\t", ".", [("08:00:00", [[5000.0, 1.5]]), ("09:30:00", [[5.1, 1.6]])]).replace(
+        "kN", "N", 1
+    )
+    found = read(text)
+    assert (found.values.tolist(), found.units["Force"]) == ([[5000, 1.5], [5100, 1.6]], "N")
+
+
 def test_labview_with_other_channels_in_a_later_segment_is_refused():
     text = labview("\t", ".", [("08:00:00", VALUES), ("09:30:00", VALUES)]).replace("Force", "Torque", 1)
     assert "other channels" in refusal(text)

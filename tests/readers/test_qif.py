@@ -195,3 +195,19 @@ def test_a_parts_own_time_comes_before_the_reports():
     )
     document = changed(document, "<InspectionStart>2026-03-17T08:01:00+01:00</InspectionStart>", "")
     assert times(read(document)) == ["2026-03-17T07:00:00", "2026-03-18T12:00:00"]
+
+
+@pytest.mark.parametrize(
+    ("old", "status"),
+    [
+        ("<CharacteristicItemId>", "<OtherCharacteristicStatus>NOK</OtherCharacteristicStatus>"),
+        ("<CharacteristicItemId>", "<CharacteristicStatusEnum>INDETERMINATE</CharacteristicStatusEnum>"),
+        ("<SerialNumber>", "<InspectionStatusEnum>FAIL</InspectionStatusEnum>"),
+    ],
+)
+def test_other_statuses_that_are_no_pass(old, status):
+    document = qif(
+        [BORE], [[10.01]], '<ActualComponent id="900"><SerialNumber>S</SerialNumber></ActualComponent>'
+    )
+    assert REJECTED not in read(document).stated
+    assert REJECTED in read(changed(document, old, f"<Status>{status}</Status>{old}")).stated

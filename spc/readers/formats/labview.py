@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from spc.errors import InputError
 from spc.readers import size_limits as limits
 from spc.readers.options import ReadOptions
-from spc.readers.table import Row, Table, TableBuilder, column_name
-from spc.readers.values.cells import Cell, to_cell
+from spc.readers.table import UNIT, Row, Table, TableBuilder, column_name
+from spc.readers.values.cells import Cell, Column, to_cell
 from spc.readers.values.dates import DAY, parse_stamp
 from spc.readers.values.encoding import Text
 
@@ -66,6 +66,7 @@ def read_labview(text: Text) -> Table:
     header: dict[str, list[str]] = {}
     names: list[str] = []
     items: list[Row] = []
+    units: list[list[str]] = []
     others, is_staggered = {}, False
     for number, cells in _rows(text, delimiter):
         if cells[0] == _X:
@@ -80,6 +81,7 @@ def read_labview(text: Text) -> Table:
             cells += [""] * (len(names) - len(cells))
             pairs = [(name, _cell(cell)) for name, cell in zip(names, cells, strict=False)]
             is_staggered |= len({cell for name, cell in pairs if name == _X and cell != ""}) > 1
+            units.append(header.get("Y_Unit_Label", []))
             items.append((number, [_time(header, cells[0]), *(cell for name, cell in pairs if name != _X)]))
     if not names:
         raise InputError(
@@ -92,10 +94,11 @@ def read_labview(text: Text) -> Table:
     table.columns = [
         column for column in table.columns if column.filled.any() or column.name not in ("Time", "Comment")
     ]
-    units = zip(names, header.get("Y_Unit_Label", ()), strict=False)
-    table.units = {
-        name: column_name(unit)[: limits.MAX_UNIT_LENGTH] for name, unit in units if unit and name != _X
-    }
+    # A unit stands in its channel's column, and each segment has its own.
+    for place, name in ((place, name) for place, name in enumerate(names) if name != _X):
+        own = [column_name("".join(row[place : place + 1]))[: limits.MAX_UNIT_LENGTH] for row in units]
+        table.units |= {name: own[0]} if own[0] else {}
+        table.beside |= {(UNIT, name): Column.of("", own)} if len(set(own)) > 1 else {}
     table.other_rows, table.other_columns = others, {_X: "is the time elapsed"}
     table.dialect = ReadOptions(encoding=text.encoding)
     if is_staggered:

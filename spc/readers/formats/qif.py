@@ -17,7 +17,6 @@ from spc.errors import InputError
 from spc.readers import size_limits as limits
 from spc.readers import vocabulary as words
 from spc.readers.formats.xml_tree import parse_xml
-from spc.readers.layouts.file_verdicts import FAILS, PASSES
 from spc.readers.layouts.tolerances import offset_from, specification
 from spc.readers.measurements import BONUS, UNUSABLE_LIMIT, Specification
 from spc.readers.messages import listed, quoted
@@ -27,6 +26,7 @@ from spc.readers.units import Conversion, converts
 from spc.readers.values.cells import Cell, Column, to_cell
 from spc.readers.values.encoding import decode
 from spc.readers.values.numerals import readings
+from spc.readers.verdict_words import FAILS, PASSES, meaning
 
 _START = re.compile(rb"[^<\w]*<(?:[^<]*<)*?(?:\w+:)?QIFDocument\b")
 _DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""")
@@ -41,7 +41,6 @@ _SI = {
     "Linear": "m", "Angular": "rad", "Area": "m²", "Force": "N", "Mass": "kg", "Pressure": "Pa",
     "Speed": "m/s", "Temperature": "K", "Time": "s",
 }  # fmt: skip
-_VERDICTS = {"PASS": PASSES, "FAIL": FAILS, "REWORK": FAILS}
 _LABELS = {
     "lot": ("LotNumber",),
     "time": ("InspectionStart", "TimeStamp", "InspectionEnd", "ReportPreparationDate"),
@@ -89,7 +88,7 @@ def read_qif(data: bytes, options: ReadOptions) -> Table:
         if any(bonuses := [to_cell(document.number(one, "Bonus", unit)) for one in own]):
             table.beside[BONUS, name] = Column.of("", bonuses)
     table.beside[VERDICTS] = Column.of(
-        "", [_verdict(results, own.values()) for results, own in measured.items()]
+        "", [document.verdict(results, own.values()) for results, own in measured.items()]
     )
     conditional = [name for (item, _), name in zip(keys, names, strict=True) if document.has_bonus(item)]
     if lacking := [name for name in conditional if (BONUS, name) not in table.beside]:
@@ -127,14 +126,6 @@ def _measurements(results: Element) -> Iterator[tuple[Key, Element]]:
         item = f"{item}/{link.get('xId')}" if link.get("xId") else item
         turns[item] += 1
         yield (item, turns[item]), measured
-
-
-def _verdict(results: Element, measurements: Iterable[Element]) -> float:
-    said = [_text(one, "Status/CharacteristicStatusEnum") for one in measurements]
-    found = {
-        _VERDICTS.get(word, 0.0) for word in (*said, _text(results, "InspectionStatus/InspectionStatusEnum"))
-    }
-    return FAILS if FAILS in found else max(found)
 
 
 def _own_unit(figure: Element | None) -> str:
@@ -252,6 +243,16 @@ class _Document:
         if are_offsets:
             low, high = offset_from(target, low), offset_from(target, high)
         return specification({"nominal": target, "lower": low, "upper": high}, may_be_offsets=False)
+
+    def verdict(self, results: Element, measurements: Iterable[Element]) -> float:
+        """By the status of each measurement, of the results as a whole, and of their part."""
+        part = self._linked(results, "ActualComponentIds/Id")
+        said = [
+            _text(results, "InspectionStatus/*"),
+            *(_text(one, "Status/*") for one in (*measurements, part)),
+        ]
+        found = {FAILS if word == "INDETERMINATE" else meaning(word, "judges") or 0.0 for word in said}
+        return FAILS if FAILS in found else PASSES * (PASSES in found)
 
     def has_bonus(self, item: str) -> bool:
         return _text(self._definition(item)[1], "MaterialCondition").startswith(("MAXIMUM", "LEAST"))

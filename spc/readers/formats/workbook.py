@@ -15,6 +15,7 @@ import numpy as np
 
 from spc.errors import InputError, SpcError
 from spc.readers import size_limits as limits
+from spc.readers import vocabulary as words
 from spc.readers.layouts.column_roles import why_no_variable
 from spc.readers.layouts.header import extent, table_of_grid
 from spc.readers.layouts.layout import Hints, Sureness
@@ -29,6 +30,7 @@ _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 _WORKER = Path(__file__).with_name("workbook_worker.py")
 _SECONDS = 120
 _BYTES_PER_CELL = 160
+_FIRST_ROWS = 200
 _LATE_ROWS = 30
 # The worker may use the least memory and so many times the unpacked size, up to the most.
 _LEAST_MEMORY, _GROWTH, _MOST_MEMORY = 256 * limits.MEGABYTE, 8, 3072 * limits.MEGABYTE
@@ -148,13 +150,28 @@ def _rows(sheet: dict[str, Any]) -> Iterator[Row]:
     return ((number, list(map(to_cell, row))) for number, row in enumerate(sheet["rows"], sheet["top"] + 1))
 
 
+def _of_tolerances(rows: list[list[Any]]) -> tuple[set[int], set[int]]:
+    """The rows and the columns that are labelled as offsets from a nominal."""
+    labels = [
+        (row, column)
+        for row, cells in enumerate(rows[:_FIRST_ROWS])
+        for column, cell in enumerate(cells)
+        if isinstance(cell, str) and (words.row_kind(cell) or ("",))[0] in ("plus", "minus", "both")
+    ]
+    return {row for row, _ in labels}, {column for _, column in labels}
+
+
 def _table(sheet: dict[str, Any], format: str, options: ReadOptions) -> Table:
     width, percents = max(map(extent, sheet["rows"][-_LATE_ROWS:])), sheet.get("percents", ())
     is_shown = options.percent_cells != "fraction"
     if percents and is_shown:
         sheet = sheet | {"rows": [list(row) for row in sheet["rows"]]}
+        rows, places = _of_tolerances(sheet["rows"])
         for row, column in percents:
-            sheet["rows"][row][column] = float(f"{100 * sheet['rows'][row][column]:.15g}")
+            shown = f"{100 * sheet['rows'][row][column]:.15g}"
+            # A tolerance may be a share of its nominal, so it keeps its sign.
+            sheet["rows"][row][column] = f"{shown}%" if row in rows or column in places else float(shown)
+        percents = [(row, column) for row, column in percents if row not in rows and column not in places]
     table = table_of_grid(_rows(sheet), options, format, ReadOptions(sheet=tidy(sheet["name"])), width)
     counts = Counter(column for row, column in percents if row + sheet["top"] >= table.rows[0] - 1)
     columns = [

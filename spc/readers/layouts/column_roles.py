@@ -13,6 +13,7 @@ from spc.readers.layouts.long_values import without_units
 from spc.readers.messages import listed, quoted, setting
 from spc.readers.table import Table, doubled
 from spc.readers.values.cells import Column, Floats
+from spc.readers.verdict_words import heading_of, holds_excess
 
 EMPTY = "is empty"
 NO_READINGS = "has no readings"
@@ -174,6 +175,10 @@ def why_no_variable(column: Column) -> str | None:
         return "is a tolerance"
     if column.origin == "context":
         return "is said of the items and not measured on each"
+    if holds_excess(column.name) or (
+        (heading_of(column.name) or "").startswith("asks") and np.isin(numbers, (0, 1)).all()
+    ):
+        return "is the file's verdict"
     if role == "time" and len(numbers) >= _LEAST_TO_COUNT and _rises(numbers):
         return "is the time elapsed"
     if (

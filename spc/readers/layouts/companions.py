@@ -22,16 +22,20 @@ from spc.readers.layouts.long_values import (
 )
 from spc.readers.layouts.reading_limits import unit_of
 from spc.readers.layouts.tolerances import Tolerances
+from spc.readers.layouts.written_specifications import figures_in, heads_one_limit, heads_specifications
 from spc.readers.measurements import BONUS
 from spc.readers.messages import listed, setting
 from spc.readers.options import ReadOptions
-from spc.readers.table import UNIT, Table
+from spc.readers.table import UNIT, WRITTEN, Table
 from spc.readers.values.cells import Column
 
-_MOST_OF_A_LABEL = 5
-_SEPARATOR = re.compile(r"[\s_.:/-]+")
-_VALUE = re.compile(r"[\s_.:/-]+(?:value|val|pv|actual|meas|(?:ist|mess)?wert)$", re.IGNORECASE)
-_OF_A_LIMIT = ("lower", "upper", "plus", "minus", "both")
+_MOST_OF_A_LABEL, _FEWEST_STEADY = 5, 20
+_SEPARATOR = re.compile(r"[\s_.:/-]+|(?<=[a-z\d])(?=[A-Z])|(?=[上下]限)")
+_VALUE = re.compile(
+    r"[\s_.:/-]+(?:value|val|pv|actual|meas(?:ured)?|result|reading|(?:ist|mess)?wert)$", re.IGNORECASE
+)
+_BEFORE_A_LIMIT = ("±", "≤", "≥", "<", ">")
+_OF_A_LIMIT = ("lower", "upper", "plus", "minus", "both", WRITTEN)
 
 
 def _kind(word: str, column: Column) -> str | None:
@@ -39,9 +43,32 @@ def _kind(word: str, column: Column) -> str | None:
     if words.role(word) == "unit" and signs.holds_words(column):
         return UNIT
     kind, is_certain = (BONUS, True) if words.is_bonus(word) else words.row_kind(word) or ("", False)
-    return (
-        kind if is_certain and kind != "summary" and np.isfinite(without_units(column).rough).any() else None
+    if not (kind or heads_specifications(word)):
+        return None
+    if (kind == "both" or heads_specifications(word)) and any(
+        map(figures_in, column.texts[:_MOST_OF_A_LABEL])
+    ):
+        return kind or WRITTEN
+    has_figures = np.isfinite(without_units(column).rough).any()
+    if heads_one_limit(word) and has_figures and _is_steady(column):
+        return WRITTEN
+    is_written = any(
+        words.is_broken(text) or text[:1] in _BEFORE_A_LIMIT for text in column.texts[1:_MOST_OF_A_LABEL]
     )
+    return kind if is_certain and kind != "summary" and (has_figures or is_written) else None
+
+
+def _is_steady(column: Column) -> bool:
+    return len(column.distinct()) <= max(1, len(column) // _FEWEST_STEADY)
+
+
+def _limit_under(word: str, column: Column, variable: Column) -> str | None:
+    """'Min' and 'Max' may be measured extremes. Those change, and never leave out their own reading."""
+    kind, _ = words.row_kind(word) or ("", False)
+    if kind not in ("lower", "upper") or not signs.holds_numbers(column):
+        return None
+    excludes = variable.rough < column.rough if kind == "lower" else variable.rough > column.rough
+    return kind if _is_steady(column) and (len(column) >= _FEWEST_STEADY or excludes.any()) else None
 
 
 def _state(
@@ -100,8 +127,13 @@ def _near(measured: Sequence[Column], stating: Mapping[Column, str]) -> list[Col
 
 
 def _take_bare_limits(table: Table, tolerances: Tolerances, options: ReadOptions, wanted: set[str]) -> None:
-    free = (column for column in table.columns if column.origin == "table" and column.key not in wanted)
+    free = [column for column in table.columns if column.origin == "table" and column.key not in wanted]
     stating = {column: kind for column in free if (kind := _kind(column.name, column))}
+    if not stating and len(extremes := [column for column in free if words.row_kind(column.name)]) == 2:
+        measured = [c for c in table.columns if c not in extremes and why_no_variable(c) is None]
+        kinds = [_limit_under(one.name, one, measured[0]) for one in extremes] if len(measured) == 1 else []
+        if any(kinds) and all(map(_is_steady, extremes)):
+            stating = {one: (words.row_kind(one.name) or ("",))[0] for one in extremes}
     if not (limits := [column.name for column, kind in stating.items() if kind in _OF_A_LIMIT]):
         return
     owners = _owners(table, stating, options)
@@ -121,7 +153,9 @@ def _take_units_in_cells(table: Table, wanted: set[str]) -> None:
         if column.origin != "table" or len(column.texts) == 1 or (bare := without_units(column)) is column:
             continue
         is_measured = signs.holds_numbers(bare) and not words.role(column.name) and has_fractions(bare)
-        if column.key in wanted or (is_measured and not wanted and len(column.texts) > _MOST_OF_A_LABEL):
+        if words.key_without_unit(column.name) in wanted or (
+            is_measured and not wanted and len(column.texts) > _MOST_OF_A_LABEL
+        ):
             table.columns[place], unit, units = take_units(column, unit_of(table, column))
             table.units[column.name] = unit
             table.beside |= {} if units is None else {(UNIT, column.name): units}
@@ -130,10 +164,12 @@ def _take_units_in_cells(table: Table, wanted: set[str]) -> None:
 def take_companions(table: Table, tolerances: Tolerances, options: ReadOptions) -> None:
     """Use each variable's own unit, limits and quality flags. A column named as a variable stays one."""
     wanted = {words.key(name) for name in options.variables or ()}
-    _take_units_in_cells(table, wanted)
+    _take_units_in_cells(table, set(map(words.key_without_unit, options.variables or ())))
     found = [entry for entry in _companions(table) if entry[1].key not in wanted]
     stated = [
-        (variable, column, word, kind) for variable, column, word in found if (kind := _kind(word, column))
+        (variable, column, word, kind)
+        for variable, column, word in found
+        if (kind := _kind(word, column) or _limit_under(word, column, variable))
     ]
     # A target with no limits is a set point, which may be watched itself.
     limited = {variable for variable, _, _, kind in stated if kind in _OF_A_LIMIT}
@@ -151,7 +187,13 @@ def take_companions(table: Table, tolerances: Tolerances, options: ReadOptions) 
 def _companions(table: Table) -> Iterator[tuple[Column, Column, str]]:
     """A column of numbers, another whose name continues that one's, and the rest of its name."""
     columns = [column for column in table.columns if column.origin == "table"]
-    stems = {words.key(_VALUE.sub("", words.split_unit(c.name)[0])): c for c in columns}
+    # 'Bore_mm' is called 'Bore' too.
+    stems = {
+        words.key(parts[0]): c
+        for c in columns
+        if words.is_unit((parts := re.split(r"[\s_]+(?=[^\s_]*$)", c.name))[-1])
+    }
+    stems |= {words.key(_VALUE.sub("", words.split_unit(c.name)[0])): c for c in columns}
     for column in columns:
         name = words.split_unit(column.name)[0]
         gaps = list(_SEPARATOR.finditer(name))

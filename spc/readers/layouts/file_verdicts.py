@@ -1,101 +1,110 @@
 """A file's own word on its parts, such as PASS, NOK or an amount out of tolerance."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
 
 import numpy as np
 
-from spc.readers import vocabulary as words
 from spc.readers.layouts.reading_limits import Limits
 from spc.readers.measurements import REJECTED, Doubt
+from spc.readers.messages import listed, setting
 from spc.readers.table import VERDICTS, Row, Table
-from spc.readers.values.cells import Column, Floats, tidy
+from spc.readers.values.cells import Column, Flags, Floats, tidy
+from spc.readers.verdict_words import FAILS, PASSES, heading_of, holds_excess, meaning
 
-PASSES, FAILS = 1.0, -1.0
-# These are verdicts under any heading.
-_PASSED = re.compile(r"pass(?:ed)?|ok(?:ay)?|io|conforme?s?|accept(?:ed)?|in(?:tol|spec)|bestanden|合格")
-_FAILED = re.compile(
-    r"fail.*|nok|notok|ng|nio|nogo|reject.*|ko|non?conform.*|oo[st]|out(?:of)?(?:tol|spec).*|scrap|ausschuss"
-    r"|nichtbestanden|不合格|超差|不良"
-)
-# These need a heading that speaks of a verdict.
-_SHORT_PASS, _SHORT_FAIL = re.compile(r"p|go|good|gut|bon|in"), re.compile(r"f|bad|schlecht|out|rework")
-_YES, _NO = re.compile(r"1|true|yes|y|ja|wahr|x"), re.compile(r"0|false|no|n|nein|falsch")
-_ASKS_PASSED = re.compile(r"(?:is)?(?:pass(?:ed)?|ok|io|passfail|pf|okng|conforms?|accepted|in(?:tol|spec))")
-_ASKS_FAILED = re.compile(r"(?:is)?(?:fail(?:ed)?|nok|ng|nio|reject(?:ed)?|scrap|oos)")
-_EXCESS = re.compile(r"out(?:of)?tol(?:erance)?|oot|exceed(?:ed|ance)?|uberschreitung|ausstol|超差量?")
-_SPEAKS = re.compile(
-    r"(?:overall|total|test|part|final)?(?:result|verdict|judge?(?:ment)?|status|quality|ergebnis|bewertung)"
-    r"|判[定断斷]|[结結]果"
-)
+# Beside the two verdicts: a reading that is not watched is beyond its limits.
+OUTSIDE = -2.0
 _MOST_WORDS = 24
 
 
-def _meaning(text: str, heading: str) -> float:
-    word = words.bare(text.removesuffix(".0"), keep="")
-    if _PASSED.fullmatch(word) or _FAILED.fullmatch(word):
-        return FAILS if _FAILED.fullmatch(word) else PASSES
-    asks = PASSES if _ASKS_PASSED.fullmatch(heading) else FAILS if _ASKS_FAILED.fullmatch(heading) else 0
-    if (asks or _SPEAKS.fullmatch(heading)) and (_SHORT_PASS.fullmatch(word) or _SHORT_FAIL.fullmatch(word)):
-        return FAILS if _SHORT_FAIL.fullmatch(word) else PASSES
-    if _EXCESS.fullmatch(heading):
-        asks = FAILS
-    return asks * (1 if _YES.fullmatch(word) else -1 if _NO.fullmatch(word) else 0)
-
-
 def _of_column(column: Column) -> Floats | None:
-    whole = words.bare(column.name, keep="")
-    if _EXCESS.fullmatch(whole) and not np.isnan(column.rough).all():
+    if holds_excess(column.name) and not np.isnan(column.rough).all():
         return np.where(np.nan_to_num(column.rough) != 0, FAILS, PASSES * column.filled)
-    last = words.bare(re.split(r"[\s_.]", column.name)[-1], keep="")
-    known = (_ASKS_PASSED, _ASKS_FAILED, _EXCESS, _SPEAKS)
-    heading = next((word for word in (whole, last) if any(one.fullmatch(word) for one in known)), "")
-    if len(column.texts) > _MOST_WORDS or not (heading or len(column.texts) > 1):
+    heading = heading_of(column.name)
+    if heading is None or not (heading or 1 < len(column.texts) <= _MOST_WORDS):
         return None
-    if (
-        words.role(column.name) in ("lot", "product", "operator", "unit")
-        or len(column.names[1]) > _MOST_WORDS
-    ):
-        return None
+    if not heading.startswith("asks"):
+        column = column.take(np.where(np.isnan(column.rough), np.arange(len(column)), -1))
     codes, texts = column.names
     # Under a label, such as a sensor's quality, only plain verdicts count.
-    found = np.array([_meaning(text, heading * (column.origin != "label")) for text in texts])[codes]
-    is_worded = bool(heading) and np.isnan(column.rough).all()
-    return found if is_worded or 2 * np.count_nonzero(found) > np.count_nonzero(column.filled) else None
+    heading = "" if column.origin == "label" and heading == "speaks" else heading
+    found = np.array([meaning(text, heading) for text in texts], float)[codes]
+    unknown = np.isnan(found)
+    if not heading and unknown.sum() >= np.count_nonzero(found[~unknown]):
+        return None
+    is_strict = heading in ("judges", "asks passed") and (found == PASSES).any()
+    return np.where(unknown, FAILS * is_strict, found)
+
+
+def _of_columns(columns: Iterable[Column]) -> dict[str, Floats]:
+    each = ((column.name, _of_column(column)) for column in columns if column.name)
+    return {name: own for name, own in each if own is not None and own.any()}
+
+
+def _together(found: Mapping[str, Floats]) -> Floats | None:
+    every = list(found.values())
+    return np.where(np.min(every, axis=0) < 0, FAILS, np.max(every, axis=0)) if every else None
 
 
 def verdicts_in(columns: Iterable[Column]) -> Floats | None:
     """For each row: FAILS if any column rejects it, else PASSES if one passes it, else 0."""
-    found = [own for column in columns if column.name and (own := _of_column(column)) is not None]
-    if not any(own.any() for own in found):
-        return None
-    return np.where(np.min(found, axis=0) < 0, FAILS, np.max(found, axis=0))
+    return _together(_of_columns(columns))
+
+
+def heeded_verdicts(table: Table, columns: Iterable[Column]) -> Floats | None:
+    """As `verdicts_in`, and the table remembers which columns reject."""
+    found = _of_columns(columns)
+    table.rejecting += [name for name, own in found.items() if FAILS in own]
+    return _together(found)
 
 
 def rejects_above(rows: Iterable[Row]) -> bool:
-    """Whether a report's head has a line such as 'Overall result, FAIL'."""
-    lines = ([words.bare(tidy(cell), keep="") for cell in cells if cell != ""] for _, cells in rows)
-    return any(len(line) == 2 and _SPEAKS.fullmatch(line[0]) and _FAILED.fullmatch(line[1]) for line in lines)
+    """Whether a report's head has a line such as 'Overall result: FAIL', in one cell or in two."""
+    lines = (
+        [part for cell in cells for part in re.split(r"\s*[:=：]\s*", tidy(cell)) if part]
+        for _, cells in rows
+    )
+    return any(
+        (heading := heading_of(name)) in ("judges", "speaks", "asks passed")
+        and meaning(text, heading) == FAILS
+        and not text.isdigit()
+        for line in lines
+        for name, text in pairwise(line)
+    )
 
 
 def heed_verdicts(
-    table: Table, own: Limits, names: tuple[str, ...], variables: Collection[Column], values: Floats
+    table: Table, own: Limits, variables: Mapping[str, Column], values: Floats, elsewhere: Flags
 ) -> list[Doubt]:
-    """Mark the items that the file rejects, and doubt the reading where its limits say otherwise."""
-    stated = [table.beside[VERDICTS].numbers] if VERDICTS in table.beside else []
-    others = [] if stated else [column for column in table.columns if column not in variables]
-    verdicts = next(iter(stated), verdicts_in(others))
+    """Mark the items that the file rejects, and doubt the reading where its limits say otherwise.
+
+    `elsewhere` are the items with a reading beyond its limits in a column that is no variable.
+    """
+    if VERDICTS in table.beside:
+        said: Floats | None = table.beside[VERDICTS].numbers
+    else:
+        said = heeded_verdicts(
+            table, (column for column in table.columns if column not in variables.values())
+        )
     rejects_some = table.rejects_some or rejects_above(table.above)
-    if verdicts is None and not rejects_some:
+    if said is None and not (rejects_some or elsewhere.any()):
         return []
-    verdicts = np.zeros(len(table)) if verdicts is None else verdicts
-    outside = own.outside(names, values)
-    if rejects_some and not (outside.any() or (verdicts == FAILS).any()):
+    verdicts = np.where(elsewhere, OUTSIDE, 0.0 if said is None else said)
+    outside = own.outside(tuple(variables), values)
+    if rejects_some and not (outside.any() or (verdicts < 0).any()):
         verdicts = np.full(len(table), FAILS)
     # A subgroup's items share a row, and its verdict.
     explained = np.isin(table.rows, table.rows[outside])
-    if (rejected := (verdicts == FAILS) & (outside | ~explained)).any():
-        own.stated[REJECTED] = np.where(rejected, 1.0, np.nan)
+    if (marked := (verdicts == OUTSIDE) | ((verdicts == FAILS) & (outside | ~explained))).any():
+        own.stated[REJECTED] = np.where(marked, 1.0, np.nan)
+    rejected = marked & (verdicts == FAILS)
+    if table.rejecting and (unexplained := rejected & ~outside).any():
+        table.notes.append(
+            f"The file rejects {_items(unexplained)} in {listed(table.rejecting)}, from row "
+            f"{table.rows[unexplained][0]}. If that is no verdict on the parts, name it in "
+            f"{setting('ignore_columns')}."
+        )
     is_judged = any(limits.has_limits for limits in own.specifications.values())
     disagreements = {
         "rejects {} whose readings are within its limits": rejected

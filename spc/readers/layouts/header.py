@@ -10,6 +10,7 @@ from spc.errors import InputError
 from spc.readers import size_limits as limits
 from spc.readers import vocabulary as words
 from spc.readers.layouts.header_rows import whole_header
+from spc.readers.layouts.report_blocks import heads_block, with_one_header
 from spc.readers.layouts.signs import is_series
 from spc.readers.messages import setting
 from spc.readers.options import MOST_HEADER_ROWS, ReadOptions
@@ -19,7 +20,7 @@ from spc.readers.values.numerals import is_number
 
 ABOVE_HEADER = "above the header"
 _HEAD_ROWS = 200
-_MOST_ROWS_ABOVE = 5000
+_MOST_ROWS_ABOVE, _MOST_ROWS_OF_BLOCKS = 5000, 20_000
 # Rows narrower than this share of the table's width, and more of them than a few titles, are a preamble.
 _NARROW, _FEW_TITLES = 0.75, 20
 # So many wide rows in a run are the table's start.
@@ -41,6 +42,9 @@ class Head:
         _read_on(head, rows, _HEAD_ROWS, options.header_row or 0)
         if not head:
             raise InputError("it is empty. Export it again.")
+        if sum(heads_block(cells) for _, cells in head) > 1:
+            _read_on(head, rows, _MOST_ROWS_OF_BLOCKS)
+            head = with_one_header(head)
         if options.header_row:
             at = _ordered(head, options.header_row)
         else:

@@ -24,12 +24,14 @@ from spc.readers.layouts.file_verdicts import heed_verdicts
 from spc.readers.layouts.grouping import Grouping, choose_grouping, name_lots, suggest_lot_column
 from spc.readers.layouts.layout import Arranged, Hints
 from spc.readers.layouts.left_out import Items, find_left_out
+from spc.readers.layouts.long_values import take_qualifiers
 from spc.readers.layouts.reading_limits import Limits, limits_of, to_usual_unit, unit_of
 from spc.readers.layouts.registry import arrange
 from spc.readers.layouts.repeated_serials import Superseded, superseded_rows
 from spc.readers.layouts.report_blocks import add_head_of_report, take_block_titles
 from spc.readers.layouts.time_order import runs_backwards, time_order
-from spc.readers.measurements import Measurements
+from spc.readers.layouts.unwatched import outside_in_columns
+from spc.readers.measurements import UNKNOWN_UNIT, Measurements
 from spc.readers.messages import quoted, setting
 from spc.readers.options import ReadOptions
 from spc.readers.table import Table
@@ -98,8 +100,7 @@ def _measure(table: Table, source: str, hints: Hints, arranged: Arranged) -> Mea
     stated = [cell for cells in tolerances.rows.values() for cell in cells.values()]
     of_texts, decimal = settle_decimal(table, columns, options, remembered, stated)
     values = _matrix(columns, of_texts)
-    for place, column in enumerate(columns if table.beside else ()):
-        to_usual_unit(table, column, values[:, place])
+    unknown = [to_usual_unit(table, column, values[:, place]) for place, column in enumerate(columns)]
     # A query gives its rows in the order of its own cursor.
     moments = None if table.format == "sql" else times.values
     lots, faults = name_lots(table, grouping, source, runs_backwards(moments))
@@ -108,7 +109,12 @@ def _measure(table: Table, source: str, hints: Hints, arranged: Arranged) -> Mea
     variables = dict(zip(names, columns, strict=True))
     places = None if order is None else np.argsort(order)
     own = Limits() if options.ignore_limits else limits_of(table, tolerances, variables, values, decimal)
-    doubts = [] if options.ignore_limits else heed_verdicts(table, own, names, columns, values)
+    own.stated |= {(UNKNOWN_UNIT, place): marks for place, marks in enumerate(unknown) if marks is not None}
+    doubts = []
+    if not options.ignore_limits:
+        unwatched = [c for c in table.columns if other_columns.get(c.name) == NOT_CHOSEN]
+        elsewhere = outside_in_columns(table, tolerances, unwatched, decimal)
+        doubts = heed_verdicts(table, own, variables, values, elsewhere)
     serial, gone = words.serial_column(labels, options.item_column or remembered.item_column), Superseded([])
     if serial:
         column = next(column for column in table.columns if column.name == serial)
@@ -174,6 +180,7 @@ def _arrange(table: Table, hints: Hints) -> Arranged:
     take_block_titles(table)
     chosen_roles.drop_ignored_rows(table, roles)
     found = chosen_roles.fix_columns(table, roles)
+    take_qualifiers(table)
     if table.is_described:
         arranged = Arranged(choose_grouping(table, hints.options, hints.remembered, is_long=False))
     else:

@@ -13,11 +13,12 @@ from spc.readers import vocabulary as words
 from spc.readers.formats.damage import mark_damaged_rows
 from spc.readers.layouts import signs
 from spc.readers.layouts.column_roles import has_fractions
-from spc.readers.layouts.file_verdicts import FAILS, verdicts_in
+from spc.readers.layouts.file_verdicts import OUTSIDE, heeded_verdicts, verdicts_in
 from spc.readers.layouts.grouping import choose_grouping, fill_down, select_product
 from spc.readers.layouts.layout import Arranged, Claim, Hints, Layout
 from spc.readers.layouts.long_columns import LongColumns, asking, find_long_columns, joined_names, named
 from spc.readers.layouts.long_items import find_groups, unmatched
+from spc.readers.layouts.long_signs import recurs
 from spc.readers.layouts.long_values import (
     holds_opc_codes,
     honour_flags,
@@ -25,8 +26,10 @@ from spc.readers.layouts.long_values import (
     is_quality,
     take_units,
 )
+from spc.readers.layouts.reading_limits import unit_of
 from spc.readers.layouts.remarks import set_remarks_aside
 from spc.readers.layouts.tolerances import Tolerances, describes_variables, take_tolerances, tolerance_kind
+from spc.readers.layouts.unwatched import outside_in_rows
 from spc.readers.measurements import BONUS
 from spc.readers.messages import listed, quoted, setting
 from spc.readers.options import ReadOptions
@@ -111,7 +114,8 @@ def _pivot(table: Table, hints: Hints, found: LongColumns, lot: str) -> Toleranc
             f"Values with no name in column {quoted(naming.name)} were not used: {len(nameless)}, from row "
             f"{nameless[0]}. Write the name in every row."
         )
-    _note_verdicts(table, found, kinds >= 0, lot)
+    if not hints.options.ignore_limits:
+        _note_verdicts(table, found, naming, kinds >= 0, lot)
     table.keep(np.flatnonzero(kinds >= 0))
     kinds = kinds[kinds >= 0]
     value, units, in_other_unit = honour_units(table, table.require(found.value, "value_column"), kinds)
@@ -164,7 +168,7 @@ def _pivot(table: Table, hints: Hints, found: LongColumns, lot: str) -> Toleranc
     if VERDICTS in table.beside:
         verdicts = np.append(table.beside[VERDICTS].numbers, 0)[where]
         beside[VERDICTS] = Column.of(
-            "", np.where(verdicts.min(axis=0) < 0, FAILS, verdicts.max(axis=0)).tolist()
+            "", np.where(verdicts.min(axis=0) < 0, verdicts.min(axis=0), verdicts.max(axis=0)).tolist()
         )
     table.other_columns |= dict.fromkeys(found.naming, "names the characteristics")
     table.other_columns[value.name] = "holds their values"
@@ -180,9 +184,12 @@ def _pivot(table: Table, hints: Hints, found: LongColumns, lot: str) -> Toleranc
             f"The numbers in {listed(unused)} were not read, since the values are in {quoted(value.name)}. "
             f"To watch one of them instead, set {setting('value_column')}."
         )
+    headed_unit = unit_of(table, value)
     columns = [column.take(first).as_context() for column in others if column not in of_values]
     for name, places in zip(names, where, strict=True):
-        column, unit, own_units = take_units(value.take(places), table.units.get(name, ""))
+        column, unit, own_units = take_units(
+            value.take(places), table.units.get(name) or words.split_unit(name)[1] or headed_unit
+        )
         beside |= {} if own_units is None else {(UNIT, name): own_units}
         columns.append(replace(column, name=name, origin="measured"))
         table.units |= {name: unit} if unit else {}
@@ -205,26 +212,27 @@ def _with_unnamed(table: Table, naming: Column, is_read: Flags) -> Column:
     )
 
 
-def _note_verdicts(table: Table, found: LongColumns, is_read: Flags, lot: str) -> None:
-    """A part that fails a check which is not read is rejected all the same."""
-    if (verdicts := verdicts_in(c for c in table.columns if c.name not in found.naming)) is None:
-        worded = table.require(found.value, "value_column")
-        # A check by eye has its verdict in the place of a value.
-        if (
-            verdicts := verdicts_in(
-                [worded.take(np.where(np.isnan(worded.rough), np.arange(len(worded)), -1))]
-            )
-        ) is None:
-            return
-    if (unread := (verdicts == FAILS) & ~is_read).any():
-        keys = [*table.with_role("item", "sample"), *table.find_all(lot)]
+def _note_verdicts(table: Table, found: LongColumns, naming: Column, is_read: Flags, lot: str) -> None:
+    """A part that fails a check which is not read, by its verdict or its limits, is rejected all the same."""
+    value = table.require(found.value, "value_column")
+    # A check by eye has its verdict in the place of a value.
+    worded = value.take(np.where(np.isnan(value.rough), np.arange(len(value)), -1))
+    said = heeded_verdicts(
+        table, [*(c for c in table.columns if c.name not in (*found.naming, found.value)), worded]
+    )
+    verdicts = np.zeros(len(table)) if said is None else said
+    verdicts[outside_in_rows(table, naming, value, ~is_read)] = OUTSIDE
+    if (unread := (verdicts < 0) & ~is_read).any():
+        keys = [*table.with_role("item", "sample", "time"), *table.find_all(lot)]
+        keys = [key for key in keys if words.role(key.name) != "time"] or [key for key in keys if recurs(key)]
         parts = reduce(
             signs.pairs,
             (key.take(last_marked(key.filled)).names[0] for key in keys),
             np.zeros(len(table), int),
         )
-        verdicts = np.where(np.isin(parts, parts[unread]), FAILS, verdicts)
-    table.beside[VERDICTS] = Column.of("", verdicts.tolist())
+        verdicts = np.where(np.isin(parts, parts[unread]), verdicts[unread].min(), verdicts)
+    if verdicts.any():
+        table.beside[VERDICTS] = Column.of("", verdicts.tolist())
 
 
 def _complete_retests(where: Indices, parts: Indices) -> None:

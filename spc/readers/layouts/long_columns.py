@@ -18,6 +18,7 @@ from spc.readers.layouts.long_signs import (
     MOST_TRIED,
     PART_OF_VALUE,
     covers,
+    is_kind_of_measure,
     is_recurring_label,
     may_hold_values,
     may_name_variables,
@@ -170,14 +171,15 @@ def _finer_than(table: Table, naming: Column, others: Sequence[Column]) -> Colum
 def _splits(table: Table, naming: Column, other: Column, is_headed: bool) -> bool:
     """Whether a name covers several characteristics, as a bore has a diameter and a roundness."""
     kinds = naming.names[0]
-    if _AXIS.fullmatch(words.bare(other.name)) and (
-        table.has_blocks or (other.filled & ~naming.filled).any()
-    ):
+    is_axis = _AXIS.fullmatch(words.bare(other.name))
+    # A feature may be named on the first of its rows only.
+    unnamed = (other.filled & ~naming.filled).mean()
+    if (is_axis and (table.has_blocks or unnamed)) or (unnamed >= 0.25 and is_kind_of_measure(other)):
         return True
     finer = signs.pairs(kinds, other.names[0])
     if signs.count(finer) == signs.count(kinds):
         return False
-    if is_headed or _AXIS.fullmatch(words.bare(other.name)):
+    if is_headed or is_axis:
         return True
     keys = [c for c in table.with_role("item", "sample", "lot") if not signs.determines(kinds, c.names[0])]
     items = max((len(column.distinct()) for column in keys), default=1)

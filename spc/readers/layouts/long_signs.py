@@ -185,11 +185,11 @@ def _is_described(table: Table, naming: Column) -> bool:
     """Whether units or tolerances go with the names, alone or together with a word such as their axis."""
     stated = [c.names[0] for c in table.columns if describes_variables(c) and len(c.distinct()) > 1]
     others = [c for c in table.columns if stated and c is not naming and may_name_variables(c)][:MOST_TRIED]
-    finer = [signs.pairs(naming.names[0], c.names[0]) for c in others if _is_kind_of_measure(c)]
+    finer = [signs.pairs(naming.names[0], c.names[0]) for c in others if is_kind_of_measure(c)]
     return any(signs.determines(kinds, cells) for kinds in (naming.names[0], *finer) for cells in stated)
 
 
-def _is_kind_of_measure(column: Column) -> bool:
+def is_kind_of_measure(column: Column) -> bool:
     return any(_KIND_OF_MEASURE.fullmatch(words.bare(text)) for text in column.head(MOST_TRIED).distinct())
 
 

@@ -40,6 +40,7 @@ _OPC_CODES = (*range(0x20), *range(0x40, 0x60), *_OPC_GOOD)
 # states have one too, a bad code is negative. But -1 may be a database's "true".
 _UA_NOT_GOOD = 2**30
 _MOST_CODES = 12
+_BOUND_SIGNS = {"<", ">", "<=", ">=", "≤", "≥"}
 
 
 def split_number(text: str) -> tuple[str, str]:
@@ -78,6 +79,27 @@ def take_units(column: Column, unit: str = "") -> tuple[Column, str, Column | No
         usual,
         Column.of("", units),
     )
+
+
+def take_qualifiers(table: Table) -> None:
+    """A laboratory may write the '<' of a bound in a column of its own, beside the figure."""
+    for place, marks in enumerate(table.columns):
+        signs = set(marks.texts[:_MOST_CODES].tolist()) - {"", "="}
+        if not signs or not signs <= _BOUND_SIGNS or marks.has_typed or marks.origin != "table":
+            continue
+        near = [*table.columns[place + 1 : place + 2], *table.columns[max(place - 1, 0) : place]]
+        named = [
+            c
+            for c in table.columns
+            if c is not marks and c.key and marks.key.startswith(words.key_without_unit(c.name))
+        ]
+        choices = (*named, *(c for c in near if words.names_values(c.name)), *near)
+        value = next((column for column in choices if np.isfinite(column.rough).any()), None)
+        if value is None or words.row_kind(value.name):
+            continue
+        places = np.flatnonzero(np.isin(marks.texts, list(signs))[marks.codes] & np.isfinite(value.rough))
+        bounds = [marks.text(at) + value.text(at) for at in places.tolist()]
+        table.columns[table.columns.index(value)] = _with_texts(value, places, bounds)
 
 
 def is_quality(column: Column, beside_limits: bool = False) -> bool:
@@ -214,6 +236,10 @@ def _marked(column: Column, bad: Flags, cause: Column, wording: str) -> Column:
     """The column with each bad reading as a text that says so, and is therefore a gap."""
     places = np.flatnonzero(bad)
     texts = [f"{column.text(at)} {wording} {cause.text(at)}".strip() for at in places.tolist()]
+    return _with_texts(column, places, texts)
+
+
+def _with_texts(column: Column, places: Indices, texts: list[str]) -> Column:
     source = np.arange(len(column))
     source[places] = len(column) + np.arange(len(places))
     return Column.joined([column, Column.of("", texts)]).take(source)

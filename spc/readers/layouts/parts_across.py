@@ -14,7 +14,7 @@ from spc.readers import vocabulary as words
 from spc.readers.formats.damage import mark_damaged_rows
 from spc.readers.layouts import signs
 from spc.readers.layouts.column_roles import has_fractions
-from spc.readers.layouts.file_verdicts import FAILS, verdicts_in
+from spc.readers.layouts.file_verdicts import heeded_verdicts
 from spc.readers.layouts.grouping import choose_grouping, fill_down, select_product
 from spc.readers.layouts.layout import Arranged, Claim, Hints, Layout, Sureness
 from spc.readers.layouts.tolerances import describes_variables, take_tolerances, tolerance_kind
@@ -22,6 +22,7 @@ from spc.readers.messages import listed, quoted, setting
 from spc.readers.options import ReadOptions
 from spc.readers.table import Table, column_name, told_apart
 from spc.readers.values.cells import Column, Flags, last_marked
+from spc.readers.verdict_words import FAILS
 
 _PART = "part"
 _ROUNDING, _SUMS_ROUNDING = 1e-5, 1e-3
@@ -212,7 +213,7 @@ def _arrange(table: Table, hints: Hints, report: _Report) -> Arranged:
     numbers = np.array([table.columns.index(part) + 1 for part in report.parts])
     tolerances, _ = take_tolerances(table, report.characteristics, not _has_extremes(table, report))
     rest = [c for c in table.columns if c.name and c is not report.naming and c not in report.parts]
-    table.rejects_some = (verdicts := verdicts_in(rest)) is not None and FAILS in verdicts
+    table.rejects_some = (verdicts := heeded_verdicts(table, rest)) is not None and FAILS in verdicts
     table.other_columns |= {column.name: "describes the characteristics" for column in rest}
     table.other_columns[report.naming.name or "column 1"] = "names the characteristics"
     unknown = [c.name for c in rest if signs.holds_numbers(c) and not words.is_statistic(c.name)]

@@ -14,8 +14,9 @@ from spc.readers import vocabulary as words
 from spc.readers.layouts.second_header import repeated_headers
 from spc.readers.layouts.tolerances import Tolerances
 from spc.readers.layouts.top_rows import describes_columns, row_label
+from spc.readers.layouts.written_specifications import figures_in, heads_specifications
 from spc.readers.messages import quoted
-from spc.readers.table import REPEATS_HEADER, Table, told_apart
+from spc.readers.table import REPEATS_HEADER, WRITTEN, Table, told_apart
 from spc.readers.values.cells import Cell, Column, Flags, tidy
 from spc.readers.values.numerals import is_number
 from spc.readers.vocabulary import RowKind
@@ -26,6 +27,7 @@ _ALSO_A_KIND = re.compile(r"[luh]l|[ou]t|mini|maxi")
 _FOOT_ROWS = 50
 _MOST_LABELS = 20_000
 _UNITS, _TEST_NUMBERS, _UNKNOWN = "units", "the tests' numbers", "describes the columns"
+_WRITTEN = "specifications"
 _REASONS = {"nominal": "nominal values", "summary": "a summary of other rows"}
 
 
@@ -72,6 +74,9 @@ def set_remarks_aside(table: Table, lot: Column | None, characteristic: Column |
         _tell_tests_apart(table, [at for at, reason in described.items() if reason == _TEST_NUMBERS])
     for at in (at for at, reason in described.items() if reason == _UNITS):
         table.units |= _units(table, at)
+    for at in (at for at, reason in described.items() if reason == _WRITTEN):
+        holding = np.full(len(table), at)
+        table.beside |= {(WRITTEN, column.name): column.take(holding) for column in _written(table, at)}
     if any(len(own) > 1 for own in stating.values()):
         _state_by_row(table, stating)
     for kind, (mark, *_) in stating.items():
@@ -101,6 +106,8 @@ def _top_rows(
     while top < len(table):
         if top in marked or top in settled:
             pass
+        elif _holds_specifications(table, top):
+            reasons[top] = _WRITTEN
         elif _is_units(table, top, lot):
             reasons[top] = _UNITS
         elif describes_columns(table, top, marked) and (found := row_label(table, top)):
@@ -114,6 +121,12 @@ def _top_rows(
             break
         top += 1
     return top, reasons
+
+
+def _holds_specifications(table: Table, at: int) -> bool:
+    """Whether a row is labelled as 'Spec', and has cells such as '10 ± 0.04'."""
+    texts = [tidy(cell) for cell in _written(table, at).values()]
+    return any(map(heads_specifications, texts[:1])) and any(map(figures_in, texts[1:]))
 
 
 def _tell_tests_apart(table: Table, number_rows: list[int]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spc.readers import size_limits as limits
+from spc.readers import vocabulary as words
 from spc.readers.layouts import signs
 from spc.readers.messages import listed, setting
 from spc.readers.options import Retest
@@ -36,7 +37,8 @@ def superseded_rows(
     order = np.arange(len(codes)) if order is None else order
     parts = codes if lots is None else signs.pairs(pd.factorize(lots)[0], codes)
     again = pd.Series(parts[order]).duplicated("last" if retest == "last" else "first").to_numpy()
-    positions = order[again & (codes[order] > 0)]
+    positions = order[again]
+    positions = positions[[not words.is_no_serial(text) for text in serials[codes[positions]]]]
     # A column that mostly repeats names a gauge, or the parts of a gauge study.
     if not len(positions) or (not retest and 2 * len(positions) > len(codes)):
         return Superseded([])

@@ -5,12 +5,43 @@ from itertools import pairwise
 import numpy as np
 
 from spc.readers import vocabulary as words
-from spc.readers.table import REPEATS_HEADER, Table
-from spc.readers.values.cells import Column, tidy
+from spc.readers.table import REPEATS_HEADER, Row, Table
+from spc.readers.values.cells import Cell, Column, tidy
 from spc.readers.values.dates import parse_stamp
 from spc.readers.values.numerals import is_number
 
 _TITLE = "a block's title"
+_MOST_COLUMNS = 40
+
+
+def heads_block(cells: list[Cell]) -> bool:
+    """Whether a row names a value and a tolerance of it, each once, and has no number."""
+    if len(cells) > _MOST_COLUMNS or not all(
+        isinstance(cell, str) and not cell[-1:].isdigit() for cell in cells
+    ):
+        return False
+    names = [tidy(cell) for cell in cells if cell != ""]
+    has_tolerance = any((words.row_kind(name) or ("summary",))[0] != "summary" for name in names)
+    return has_tolerance and any(map(words.names_values, names)) and len(set(names)) == len(names)
+
+
+def with_one_header(rows: list[Row]) -> list[Row]:
+    """Blocks may differ in their columns, as only a position has a bonus. Each is given those of all."""
+    headers = {number: cells for number, cells in rows if heads_block(cells)}
+    names = list(dict.fromkeys(name for cells in headers.values() for name in cells if name != ""))
+    is_one_report = all(set(cells) & set(names[:1]) for cells in headers.values())
+    if not is_one_report or len({tuple(cells) for cells in headers.values()}) == 1:
+        return rows
+    found, own = [], None
+    for number, cells in rows:
+        own = headers.get(number, own)
+        if number in headers:
+            cells = list(names)
+        elif own and any(map(is_number, cells)):
+            by_name = dict(zip(own, cells, strict=False))
+            cells = [by_name.get(name, "") for name in names]
+        found.append((number, cells))
+    return found
 
 
 def _unit_in(title: list[str]) -> str:

@@ -9,11 +9,12 @@ import numpy as np
 from spc.readers import vocabulary as words
 from spc.readers.layouts import signs
 from spc.readers.layouts.column_roles import has_fractions
-from spc.readers.layouts.file_verdicts import PASSES, verdicts_in
+from spc.readers.layouts.file_verdicts import verdicts_in
 from spc.readers.layouts.tolerances import Tolerances, number_in
 from spc.readers.table import Table
 from spc.readers.values.cells import Column, Floats, tidy
 from spc.readers.values.numerals import is_number
+from spc.readers.verdict_words import PASSES
 
 _BIN = re.compile(r"(?:soft|hard|sw|hw|s|h)?bin(?:no|nr|num|number|#)?")
 _DURATION = re.compile(r"time|zeit|dauer|duration|duree|temps|tiempo|elapsed")

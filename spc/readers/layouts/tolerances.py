@@ -1,22 +1,23 @@
 """Specification limits from tolerances, which are written as limits or as offsets from the nominal."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from math import isfinite
 
 import numpy as np
 
 from spc.readers import vocabulary as words
+from spc.readers.layouts.column_roles import has_fractions
 from spc.readers.layouts.long_values import split_number
-from spc.readers.layouts.signs import holds_words
-from spc.readers.layouts.written_specifications import figures_in, heads_specifications
+from spc.readers.layouts.signs import holds_numbers, holds_words
+from spc.readers.layouts.written_specifications import figures_in, heads_one_limit, heads_specifications
 from spc.readers.measurements import BONUS, Specification
-from spc.readers.messages import quoted
+from spc.readers.messages import quoted, setting
 from spc.readers.size_limits import MAX_UNIT_LENGTH
 from spc.readers.table import WRITTEN, Table
 from spc.readers.units import converts
 from spc.readers.values.cells import Cell, Column, tidy
-from spc.readers.values.numerals import readings
+from spc.readers.values.numerals import is_number, readings
 from spc.readers.vocabulary import RowKind
 
 _GLANCE = 40
@@ -51,9 +52,11 @@ def _holds_bonuses(column: Column) -> bool:
 
 
 def _holds_specifications(column: Column) -> bool:
-    if column.origin == "label" or not heads_specifications(column.name):
+    if column.origin == "label" or not (heads_specifications(column.name) or column.key == "range"):
         return False
     texts = column.texts[:_GLANCE]
+    if heads_one_limit(column.name) and holds_numbers(column):
+        return True
     return any(figures_in(text) or (text[:1].isdigit() and " " in text) for text in texts)
 
 
@@ -66,7 +69,8 @@ def _take_written(table: Table, column: Column, rows: Mapping[str, int], toleran
         if not figures and any(map(str.isdigit, text)):
             tolerances.unreadable.add(name)
             table.notes.append(
-                f"The specification {quoted(text)} of {quoted(name)} was not used. Write it as '4.5 - 5.5'."
+                f"The specification {quoted(text)} of {quoted(name)} was not used. Write it as '4.5 - 5.5' "
+                "or 'max 5.5'."
             )
 
 
@@ -108,6 +112,7 @@ def add_rows_above(table: Table, tolerances: Tolerances) -> None:
         for number, cells in table.above
         if len(cells) > last > 1 and cells[last] != "" and not any(cells[last + 1 :])
     ]
+    _note_lone_limits(table, {number for number, _, _ in labelled}, tolerances)
     kinds = [words.row_kind(label) for _, label, _ in labelled]
     # Beside a mean, 'Min' and 'Max' are the items' extremes.
     has_summary = any(kind and kind[0] == "summary" for kind in kinds)
@@ -127,6 +132,29 @@ def add_rows_above(table: Table, tolerances: Tolerances) -> None:
             table.other_rows[number] = "tolerances"
 
 
+def _note_lone_limits(table: Table, used: Collection[int], tolerances: Tolerances) -> None:
+    """A line such as 'USL, 10.04' above the header is of the only variable, if there is only one."""
+    lines = (
+        (number, [cell for cell in cells if cell != ""])
+        for number, cells in table.above
+        if number not in used
+    )
+    for number, (label, figure) in ((number, cells) for number, cells in lines if len(cells) == 2):
+        kind, is_certain = words.row_kind(tidy(label)) or (None, False)
+        if kind not in ("lower", "upper") or not is_certain or not is_number(figure):
+            continue
+        if len(measured := [column.name for column in table.columns if has_fractions(column)]) == 1:
+            tolerances.rows.setdefault(kind, {measured[0]: figure})
+            tolerances.labels.setdefault(kind, tidy(label))
+            table.other_rows[number] = "tolerances"
+        else:
+            tolerances.unreadable.update(column.name for column in table.columns)
+            table.notes.append(
+                f"Nothing shows whose limit is in row {number}, so no lot passes. Put it under its "
+                f"variable's name, or set {setting('ignore_limits')}."
+            )
+
+
 def number_in(cell: Cell, decimal: str | None) -> float | None:
     if isinstance(cell, str):
         as_point, as_comma = readings(cell.removeprefix("+/-").lstrip("± "))
@@ -135,21 +163,31 @@ def number_in(cell: Cell, decimal: str | None) -> float | None:
     return cell
 
 
-def limit_in(cell: Cell, decimal: str | None, unit: str, is_offset: bool = False) -> float | None:
-    """In `unit`. A limit may be written with its own, as in '1.8V'."""
-    if not isinstance(cell, str):
-        return cell
-    text, own = split_number(cell)
-    number, conversion = number_in(text, decimal), converts(own, unit)
+def own_unit(cell: Cell) -> str:
+    return split_number(cell)[1] if isinstance(cell, str) else ""
+
+
+def limit_in(
+    cell: Cell, decimal: str | None, unit: str, is_offset: bool = False, headed: str = ""
+) -> float | None:
+    """In `unit`. A limit may be written with its own, as in '1.8V', or be `headed` by one."""
+    text, own = split_number(cell) if isinstance(cell, str) else (cell, "")
+    number, conversion = number_in(text, decimal), converts(own or headed, unit)
     if number is None or conversion is None:
         return None
     return (conversion.of_differences if is_offset else conversion).of(number)
 
 
 def specification(
-    given: Mapping[RowKind, float | None], may_be_offsets: bool, typical: float | None = None
+    given: Mapping[RowKind, float | None],
+    may_be_offsets: bool,
+    typical: float | None = None,
+    is_signed: bool = False,
 ) -> Specification | None:
-    """None where the figures make no sense as a specification. `typical` is a value that was measured."""
+    """None where the figures make no sense as a specification. `typical` is a value that was measured.
+
+    `is_signed` says that the lower deviation has its sign, so that both limits may lie above the nominal.
+    """
     nominal, lower, upper = given.get("nominal"), given.get("lower"), given.get("upper")
     stated = [limit for limit in (lower, upper) if limit is not None]
     if stated and may_be_offsets:
@@ -165,6 +203,8 @@ def specification(
     both, plus, minus = given.get("both"), given.get("plus"), given.get("minus")
     if upper is None:
         upper = offset_from(nominal, plus if plus is not None else both and abs(both))
+    if lower is None and is_signed and minus is not None and 0 < minus < (plus or 0):
+        lower = offset_from(nominal, minus)
     if lower is None:
         below = minus if minus is not None else both
         lower = offset_from(nominal, below and -abs(below))

@@ -16,7 +16,7 @@ from spc.readers.options import ReadOptions
 from spc.readers.table import Table
 from spc.readers.values.cells import Column, Floats, Indices, Texts, last_marked
 from spc.readers.values.dates import DAY, SECOND, Stamp, parse_stamp
-from spc.readers.values.zones import in_utc
+from spc.readers.values.zones import foreign_abbreviation, in_utc, offset_in, zone_in
 
 Kind = Literal["stamp", "date", "clock"]
 
@@ -26,9 +26,6 @@ _SERIAL_OF_1970, _LAST_SERIAL = 25_569, 80_000
 # Unix seconds from 1989 to 2096.
 _FIRST_UNIX, _LAST_UNIX = 6e8, 4e9
 _SECONDS_A_DAY = DAY // SECOND
-_ZONE_IN_HEADING = re.compile(
-    r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([-+−]) ?(\d\d?)(?::?(\d\d))?)?", re.IGNORECASE
-)
 # A step of up to so many periods is an even one. The shortest leap is from a day's end to a month later.
 _LATE, _SHORTEST_MONTH = 1.5, 27
 _PLAIN_ISO = re.compile(
@@ -78,10 +75,16 @@ def read_times(
             f"{len(unread)} of the times in column {quoted(columns[0].name)} can't be read, such as "
             f"{quoted(written)} in row {table.rows[unread[0]]}. Those items have no time."
         )
-    if stated := next(filter(None, (_ZONE_IN_HEADING.search(column.name) for column in columns)), None):
-        sign, hours, minutes = stated.groups("0")
-        ahead = (-1 if sign in "-−" else 1) * (60 * int(hours) + int(minutes)) * 60 * SECOND
+    heading = " ".join(column.name for column in columns)
+    if (ahead := offset_in(heading)) is not None:
         offsets = np.where(np.isnan(offsets), ahead, offsets)
+    elif named := zone_in(heading):
+        zone = named
+    elif other := foreign_abbreviation(heading, zone):
+        table.notes.append(
+            f"The heading of the times says {other}, and they were read in the plant's timezone, {zone}. If "
+            "those differ, write the offset in the heading, as in 'Time (UTC-05:00)'."
+        )
     moments, guessed = in_utc(wall, offsets, zone, series)
     is_dotted = order is not None and any(
         getattr(parse_stamp(text), "dotted", False) for text in columns[0].texts[:_SAMPLE]

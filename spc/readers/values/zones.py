@@ -1,5 +1,7 @@
 """Times on a plant's wall clock, in UTC. The hour that autumn repeats needs the times around it."""
 
+import re
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -9,7 +11,39 @@ from numpy.typing import NDArray
 from spc.errors import InputError
 from spc.readers.messages import quoted
 from spc.readers.values.cells import Flags, Floats, Indices
-from spc.readers.values.dates import DAY
+from spc.readers.values.dates import DAY, SECOND
+
+_OFFSET = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([-+−]) ?(\d\d?)(?::?(\d\d))?)?", re.IGNORECASE)
+_NAME = re.compile(r"[A-Z][a-z]+(?:/[A-Z][A-Za-z_-]+){1,2}")
+_ABBREVIATION = re.compile(r"\b(?:[A-Z]{1,2}[SD]T|[CEW]ET|MES?Z)\b")
+
+
+def offset_in(heading: str) -> int | None:
+    """How far ahead of UTC a heading such as 'Time, GMT+02:00' says that its times are, in microseconds."""
+    if not (stated := _OFFSET.search(heading)):
+        return None
+    sign, hours, minutes = stated.groups("0")
+    return (-1 if sign in "-−" else 1) * (60 * int(hours) + int(minutes)) * 60 * SECOND
+
+
+def _zone(name: str) -> ZoneInfo | None:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return None
+
+
+def zone_in(heading: str) -> str | None:
+    """A name such as Europe/Berlin."""
+    return next((name for name in _NAME.findall(heading) if _zone(name)), None)
+
+
+def foreign_abbreviation(heading: str, zone: str) -> str | None:
+    """One such as EST that is not the plant's. Several zones share each, so it settles nothing."""
+    if not (found := _ABBREVIATION.search(heading)):
+        return None
+    own = {datetime(2025, month, 1, tzinfo=_zone(zone)).tzname() for month in (1, 7)}
+    return None if found[0].replace("MESZ", "CEST").replace("MEZ", "CET") in own else found[0]
 
 
 def in_utc(
@@ -22,12 +56,8 @@ def in_utc(
     local = known & np.isnan(offsets)
     if zone == "UTC" or not local.any():
         return moments, frozenset()
-    try:
-        plant = ZoneInfo(zone)
-    except (KeyError, ValueError, OSError):
-        raise InputError(
-            f"{quoted(zone)} is no time zone. Set timezone to one such as Europe/Berlin."
-        ) from None
+    if (plant := _zone(zone)) is None:
+        raise InputError(f"{quoted(zone)} is no time zone. Set timezone to one such as Europe/Berlin.")
     clock, wall = pd.DatetimeIndex(moments[local]), wall[local]
     repeated = clock.tz_localize(plant, ambiguous="NaT", nonexistent="shift_forward").isna()
     second_pass, series = (

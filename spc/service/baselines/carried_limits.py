@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from spc.domain.events import BaselineActivated, Entry, SpecificationChanged
+from spc.domain.scales import unstated_factor
 from spc.domain.studied import StudiedBaseline
 from spc.domain.variable_names import VariableNames
 from spc.errors import InputError
@@ -97,3 +98,22 @@ def lost_limits(
             yield f"{name} had limits ({limits}), which nothing checks now: it is no variable any more."
         elif limits.has_limits and heir not in after:
             yield f"{name} had limits ({limits}), and has none under this baseline."
+
+
+def limits_left_behind(
+    before: StudiedBaseline,
+    after: StudiedBaseline,
+    was: Mapping[str, Specification],
+    now: Mapping[str, Specification],
+) -> Iterator[str]:
+    """A sentence for each variable whose unit seems to have changed unsaid, while its limits have not."""
+    for name, limits in now.items():
+        if (
+            limits.has_limits
+            and was.get(name) == limits
+            and (factor := unstated_factor(before.model, after.model, name))
+        ):
+            yield (
+                f"{name} reads about {float(f'{factor:.1g}'):g} times what it did, and its limits ({limits}) "
+                "are as they were. If its unit has changed, set them anew."
+            )

@@ -20,7 +20,13 @@ from spc.domain.variable_names import VariableNames
 from spc.errors import InputError, NotFoundError
 from spc.readers.measurements import Measurements, Specification
 from spc.readers.units import SAME, converts
-from spc.service.baselines.carried_limits import carried, check_units, lost_limits, unit_of_change
+from spc.service.baselines.carried_limits import (
+    carried,
+    check_units,
+    limits_left_behind,
+    lost_limits,
+    unit_of_change,
+)
 from spc.service.site import Site, declare, record_change, require_process
 from spc.settings import Settings
 from spc.settings.values import check_process_name
@@ -164,7 +170,10 @@ def _limits_lost(site: Site, before: Version, after: Version) -> list[str]:
     )
     was, now = (rules_for(site, one).specifications for one in (before, after))
     had = {name: was[name] for name in before.variables if name in was}
-    return list(lost_limits(had, now, after.variables, after.names))
+    return [
+        *lost_limits(had, now, after.variables, after.names),
+        *limits_left_behind(before.baseline, after.baseline, had, now),
+    ]
 
 
 def _activate(

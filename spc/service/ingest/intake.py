@@ -20,14 +20,14 @@ from spc.readers.reading import read_bytes, read_file
 from spc.service.baselines.renamed_reading import read_for
 from spc.service.baselines.versions import Version, get_version, load_version, rules_for
 from spc.service.ingest import repeats
-from spc.service.ingest.held import BY_SETTING, hold
+from spc.service.ingest.held import hold
 from spc.service.ingest.kept_limits import prepare_limits
 from spc.service.ingest.ledger import Ledger
 from spc.service.ingest.left_out import Arrival, keep_left_out
 from spc.service.ingest.notices import tell_of_other_limits
 from spc.service.ingest.overlaps import Overlap, in_second_pass, without_stored_items
 from spc.service.ingest.recognising import Delivery
-from spc.service.ingest.retests import BY_RETEST, Retests, note_superseded
+from spc.service.ingest.retests import Retests, note_superseded
 from spc.service.site import Site, require_process
 from spc.stats.phrasing import counted
 from spc.store import lots as lot_store
@@ -93,8 +93,7 @@ def _rewrite_changed(delivery: Delivery, start: int, arrivals: dict[int, Arrival
             [arrivals[index].number for index in indices],
         )
         copies = [delivery.merged.get(start + at) or delivery.batch.take([start + at]) for at in indices]
-        reason = BY_RETEST if delivery.retests.choice and delivery.merged else BY_SETTING
-        found = delivery.ledger.rewrite_each(copies, numbers, changes, reason)
+        found = delivery.ledger.rewrite_each(copies, numbers, changes, delivery.reason)
         for index, flags in zip(indices, found, strict=True):
             arrivals[index] = arrivals[index]._replace(flags=flags)
 

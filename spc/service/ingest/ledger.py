@@ -17,8 +17,8 @@ from spc.domain.judging import Earlier, Rules, judge, set_aside
 from spc.domain.lateness import Order, measured, microseconds, order_of
 from spc.domain.parts import after_retest
 from spc.domain.process import Process
+from spc.domain.restating import with_limits, with_stated_before
 from spc.domain.set_up import labelled_set_up
-from spc.errors import InputError
 from spc.readers.vocabulary import serial_column
 from spc.service.baselines.versions import Version, load_version
 from spc.service.ingest.earlier import earlier_lots
@@ -81,10 +81,7 @@ class Ledger:
             return None
         copy = copy.called(names)
         lots = copy.lots.only_variables(np.array([names.index(name) for name in active.variables]))
-        try:
-            return replace(copy, lots=active.baseline.scales.lots(lots, active.names.rekeyed(own, names)))
-        except InputError:
-            return None
+        return active.baseline.scales.batch(replace(copy, lots=lots), active.names.rekeyed(own, names))
 
     def alert(self, new: Sequence[Alert]) -> None:
         alerts.add(self.transaction, self.process.id, self.now, new)
@@ -153,7 +150,7 @@ class Ledger:
         happenings, newest = [], self.newest()
         for kept, copy, change in zip(self.kept(numbers), copies, changes, strict=True):
             again, replaced = copy.renamed([kept.lot.name]), change == "replaced"
-            again = self._with_other_parts(kept, again) if replaced else again
+            again = self._with_stored(kept, again, replaced)
             happenings.append((kept, self._copy(kept, again, replaced), Revision(change, replaced)))
             if replaced:
                 record_change(
@@ -172,21 +169,23 @@ class Ledger:
         self._note_lots(sign_of_life=bool(((ended == NO_TIME) | (ended >= newest)).any()))
         return [flags[number] for number in numbers]
 
-    def _with_other_parts(self, kept: Kept, again: Batch) -> Batch:
-        """A retest replaces only its own part."""
+    def _with_stored(self, kept: Kept, again: Batch, replaced: bool) -> Batch:
+        """A retest replaces only its own part, and no item loses its limits or its file's reject."""
         named = self.site.settings.process(self.process.name).over(self.version.baseline.provenance.reading)
-        serial = serial_column(again.labels, named.item_column)
-        stored = serial and not kept.record.void and self.as_active(kept.record.arrived, kept.record.version)
-        return after_retest(stored, again, serial) if stored else again
+        serial, record = serial_column(again.labels, named.item_column), kept.record
+        is_needed = not record.void and (record.arrived.lots.stated or (serial and replaced))
+        if not (stored := is_needed and self.as_active(record.arrived, record.version)):
+            return again
+        return with_stated_before(after_retest(stored, again, serial) if replaced else again, stored, serial)
 
     def _copy(self, kept: Kept, again: Batch, replaced: bool) -> Arrived:
         """Its own baseline judges it if it can, as it would have if the lot had come like this at first."""
         own, active, record = self._version(kept.record.version), self.version, kept.record
         how: Literal["replaced", "extended"] = "replaced" if replaced else "extended"
-        if own.baseline.takes_items_as(active.baseline, own.variables_as_in(active.variables)):
-            return Arrived(
-                how, again.called(own.variables), own.number, self.now, record.limits, record.converted
-            )
+        if own.model_as_in(active.variables).takes_items_as(active.baseline.model):
+            units = active.names.rekeyed(active.baseline.provenance.units, own.variables)
+            if back := own.baseline.scales.batch(again.called(own.variables), units):
+                return Arrived(how, back, own.number, self.now, record.limits, record.converted)
         number, names = kept.lot.number, active.names
         had = Rulebook(self.site, self.transaction, self.process, number, number).rules(number, own)
         limits = names.rekeyed(record.limits_with(had.specifications), active.variables)
@@ -196,6 +195,8 @@ class Ledger:
         converted = {
             name: ends for name, ends in now.items() if ends != limits[name] or name in record.converted
         }
+        # Charts and capability would otherwise show it against the limits of its day, in their unit.
+        again = replace(again, lots=with_limits(again.lots, converted))
         return Arrived(how, again, active.number, self.now, self.rules.specifications, converted)
 
     def record(self, happenings: Sequence[tuple[Kept, Event, Revision]], reason: str) -> Reviser:

@@ -1,7 +1,7 @@
 """Keep the items that could not be scored, and alert for them and for their readings out of specification."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from spc.domain.events import ItemsLeftOut
@@ -28,11 +28,22 @@ class Arrival(NamedTuple):
     void: bool = False
 
 
+def _stored_lots_of_rejects(ledger: Ledger, items: Sorted, arrivals: Collection[str]) -> dict[str, Arrival]:
+    """A reject belongs to the stored lot of its name, even if none of the items that came can be scored."""
+    each = zip(items.left_out, items.faults, strict=True)
+    names = sorted({item.lot for item, faults in each if faults and item.lot not in arrivals})
+    latest = {name: rows[-1] for name, rows in ledger.namesakes(names).items()} if names else {}
+    # The first occurrence, as for an item with no lot, so that one which came before its lot is known again.
+    return {name: Arrival("unchanged", row.number, 1) for name, row in latest.items() if not row.void}
+
+
 def keep_left_out(
     ledger: Ledger, items: Sorted, named: bool, arrivals: Mapping[str, Arrival], key_of: Callable[[str], str]
 ) -> None:
     seen: Counter[str] = Counter()
     rows, unjudged = [], {}
+    if named and ledger.site.settings.process(ledger.process.name).on_conflict != "new":
+        arrivals = {**_stored_lots_of_rejects(ledger, items, arrivals), **arrivals}
     for item, aside in zip(items.left_out, items.asides, strict=True):
         arrival = arrivals.get(item.lot)
         likeness = repeats.fingerprint(

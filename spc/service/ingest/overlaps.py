@@ -1,7 +1,7 @@
 """Items that are stored already, though no lot's name says so: overlapping exports, and retests."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import time
 from typing import NamedTuple
@@ -11,10 +11,11 @@ import numpy as np
 
 from spc.domain.batch import NO_TIME, Batch
 from spc.domain.lateness import microseconds, time_of
-from spc.domain.parts import Part, parts_of, with_parts
+from spc.domain.parts import Part, former_parts, parts_of, serials_of, with_parts
 from spc.readers.measurements import Measurements
 from spc.service.ingest.ledger import Ledger
 from spc.service.ingest.left_out import Arrival
+from spc.service.ingest.restated import BY_ITS_FILE, rejects_in, restated
 from spc.service.ingest.retests import BY_RETEST, Retests
 from spc.store import known_items
 
@@ -31,6 +32,9 @@ class _Stored(NamedTuple):
     copy: Batch
     parts: list[Part]
     former: list[Part]
+    # Former readings that may be a stale copy, or a part that read the same once more.
+    in_doubt: list[Part]
+    flags: int
 
 
 @dataclass
@@ -43,16 +47,16 @@ class Overlap:
     repeated: int = 0
 
 
-def _stored(ledger: Ledger, numbers: Collection[int], serial: str | None) -> list[_Stored]:
+def _stored(ledger: Ledger, numbers: Collection[int], serial: str | None, source: str = "") -> list[_Stored]:
     found = []
     for kept in ledger.kept(sorted(numbers)) if numbers else ():
         record, lot = kept.record, kept.lot
         if record.withdrawn or (copy := ledger.as_active(record.arrived, record.version)) is None:
             continue
-        earlier = (ledger.as_active(one.items, one.version) for one in record.superseded)
-        former = [part for one in earlier if one for part in parts_of(one, serial)]
+        earlier = [ledger.as_active(one.items, one.version) for one in record.superseded]
+        former, in_doubt = former_parts(filter(None, earlier), serial, source)
         arrival = Arrival("unchanged", lot.number, 1, void=lot.void)
-        found.append(_Stored(arrival, lot.key, copy, parts_of(copy, serial), former))
+        found.append(_Stored(arrival, lot.key, copy, parts_of(copy, serial), former, in_doubt, lot.flags))
     return found
 
 
@@ -106,7 +110,7 @@ def _candidates(ledger: Ledger, batch: Batch, serial: str | None, is_own: Callab
         found |= known_items.measured_between(*place, int(times.min()), int(times.max()))
     if serial:
         since = ledger.lot_count - SERIALS_LOOKED_BACK - len(batch)
-        found |= known_items.labelled(*place, since, serial, set(batch.labels[serial].tolist()) - {""})
+        found |= known_items.labelled(*place, since, serial, set(serials_of(batch, serial)) - {""})
     return {number for number, key in found.items() if not is_own(key)}
 
 
@@ -116,7 +120,7 @@ def without_stored_items(
     """For lots that no column names. `is_own` tells the keys of this very file's lots."""
     serial, chooses = source.serial_column, retests.choice in ("first", "last")
     numbers = _candidates(ledger, batch, serial, (lambda _: False) if chooses and serial else is_own)
-    if not (stored := _stored(ledger, numbers, serial)):
+    if not (stored := _stored(ledger, numbers, serial, batch.source)):
         return Overlap(batch)
     parts, owners = parts_of(batch, serial), defaultdict[Part, list[_Stored]](list)
     for lot in stored:
@@ -131,6 +135,7 @@ def without_stored_items(
         {at: lot.arrival for at, lot in known.items()},
         sum(not is_own(lot.key) for lot in known.values()),
     )
+    taken |= _restated(ledger, batch, {at: lot for at, lot in known.items() if not is_own(lot.key)})
     if serial and (known or not _counts_from_one([part.serial for part in parts])):
         taken |= _retested(ledger, batch, parts, known, stored, serial, retests)
     if not taken:
@@ -149,6 +154,20 @@ def without_stored_items(
     return Overlap(
         rest, {names[lot_of[at]]: taken[at] for at in sorted(taken) if names[lot_of[at]] in gone}, repeated
     )
+
+
+def _restated(ledger: Ledger, batch: Batch, known: Mapping[int, _Stored]) -> dict[int, Arrival]:
+    """Those of the known individuals of which this file says something new."""
+    rejects, found = rejects_in(ledger, batch), {}
+    for at, lot in known.items():
+        index, number = int(batch.lots.lot_of_item[at]), lot.arrival.number
+        if (rejects[index] or lot.flags) and (
+            new := restated(ledger, number, lot.flags, batch.take([index]), rejects[index])
+        ):
+            found[at] = Arrival(
+                "replaced", number, 1, ledger.rewrite(new, number, ["replaced"], BY_ITS_FILE)[0]
+            )
+    return found
 
 
 def _retested(
@@ -173,6 +192,8 @@ def _retested(
         if at in known or part.serial not in latest:
             continue
         lot, before = latest[part.serial]
+        if part in lot.in_doubt:
+            continue
         if retests.settle(ledger, part, before):
             winners[lot.arrival.number].append(at)
         if retests.choice in ("first", "last"):

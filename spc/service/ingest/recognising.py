@@ -9,9 +9,12 @@ from spc.domain.batch import Batch
 from spc.domain.events import Undone
 from spc.domain.findings import BREACH, Flag
 from spc.service.ingest import repeats
+from spc.service.ingest.held import BY_SETTING
 from spc.service.ingest.ledger import Ledger
 from spc.service.ingest.left_out import Arrival
-from spc.service.ingest.retests import Retests, merged_by_part
+from spc.service.ingest.restated import BY_ITS_FILE, rejects_in, restated
+from spc.service.ingest.retests import BY_RETEST, Retests, merged_by_part
+from spc.stats.lots import Bools
 from spc.store import events
 from spc.store import lots as lot_store
 from spc.store.lots import Namesake
@@ -34,6 +37,8 @@ class Delivery:
     retests: Retests
     # By its index: what stands for a lot that brought only some of a stored lot's parts.
     merged: dict[int, Batch] = field(default_factory=dict)
+    # For the audit trail: why stored lots give way.
+    reason: str = BY_SETTING
 
     @cached_property
     def mends(self) -> set[datetime]:
@@ -75,6 +80,9 @@ class Delivery:
                 return Arrival("replaced", latest.number, latest.occurrence)
         policy = ledger.site.settings.process(ledger.process.name).on_conflict
         relation, row = repeats.find_among(stored, batch, index, ledger.versions, by_time=policy == "new")
+        if relation == "same" and (new := self._restated(index, row)):
+            self.merged[index], self.reason = new, BY_ITS_FILE
+            return Arrival("replaced", row.number, row.occurrence)
         if relation == "same":
             return Arrival("unchanged", row.number, row.occurrence, void=row.void)
         if relation == "more" and not repeats.brings_back(row, batch, index, ledger.versions):
@@ -90,6 +98,15 @@ class Delivery:
             status = {"hold": "held", "replace": "replaced", "new": "new"}[policy]
         return Arrival(status, row.number, row.occurrence + (status == "new"))
 
+    @cached_property
+    def _rejects(self) -> Bools:
+        return rejects_in(self.ledger, self.batch)
+
+    def _restated(self, index: int, row: Namesake) -> Batch | None:
+        if not (self._rejects[index] or row.flags & Flag.UNPROVEN):
+            return None
+        return restated(self.ledger, row.number, row.flags, self.batch.take([index]), self._rejects[index])
+
     def _by_part(self, index: int, row: Namesake) -> str | None:
         if not (self.serial_column or (self.named and self.batch.times is not None and row.item_times)):
             return None
@@ -98,6 +115,7 @@ class Delivery:
         found = merged_by_part(self.ledger, kept.record, lot, self.serial_column, self.retests, leads=leads)
         if found:
             self.merged[index] = found.lot
+            self.reason = BY_RETEST if self.retests.choice else self.reason
         return found.status if found else None
 
     def _is_stale(self, index: int, row: Namesake) -> bool:

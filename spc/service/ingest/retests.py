@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from spc.domain.batch import Batch
 from spc.domain.lot_record import LotRecord
-from spc.domain.parts import Part, not_among, parts_of, with_parts
+from spc.domain.parts import Part, former_parts, not_among, parts_of, with_parts
 from spc.readers.messages import setting
 from spc.readers.options import Retest
 from spc.service.ingest.ledger import Ledger
@@ -74,6 +74,9 @@ def merged_by_part(
         return None
     copies = [ledger.as_active(copy.items, copy.version) for copy in record.superseded]
     former = [parts_of(copy, serial) for copy in copies if copy]
+    stale, in_doubt = former_parts(filter(None, copies), serial, arrived.source)
+    if retests.choice and set(now) & set(in_doubt) - {*before, *stale}:
+        return None
     known = (
         [*before, *{part for parts in former for part in parts} - set(before)] if retests.choice else before
     )

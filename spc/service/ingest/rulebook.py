@@ -6,6 +6,7 @@ from dataclasses import replace
 from spc.domain.events import Entry, Limits, RulesInForce, SetUpAnnounced, holding
 from spc.domain.judging import Rules
 from spc.domain.process import Process
+from spc.domain.studied import new_names
 from spc.service.baselines.versions import Version, rules_for
 from spc.service.site import AUTOMATIC, Site
 from spc.service.specifications import periods
@@ -57,7 +58,7 @@ class Rulebook:
         units = (
             today.units
             if was.units is None
-            else {**own, **version.names.rekeyed(was.units, version.variables)}
+            else {**own, **new_names(version.names.rekeyed(was.units, version.variables), own)}
         )
         limits = version.names.rekeyed(self.limits(number), version.variables)
         return replace(today, **vars(was) | {"units": units, "specifications": limits})

@@ -13,6 +13,7 @@ from spc.charts.style import Spec
 from spc.charts.variable_panels import Stretch
 from spc.domain.findings import BREACH, Flag
 from spc.domain.judged import with_none
+from spc.domain.scales import unstated_factor
 from spc.errors import InputError
 from spc.readers.measurements import Specification
 from spc.readers.units import SAME
@@ -183,11 +184,13 @@ def _rows(run: Sequence[Stretch], name: str, unit: str, method: Method) -> Itera
 def _periods(stretches: Sequence[Stretch], name: str, unit: str, method: Method) -> list[VariablePeriod]:
     """`unit` is the variable's now. Readings in another are never pooled with those in it."""
 
-    def period(one: Stretch) -> tuple[str, Tolerance]:
-        return unit if one.to_unit(name, unit) == SAME else one.units[name], _tolerance(one.limits(name))
+    def period(one: Stretch) -> tuple[str, Tolerance, bool]:
+        own = unit if one.to_unit(name, unit) == SAME else one.units[name]
+        is_unsaid = not one.units.get(name) and bool(unstated_factor(one.model, stretches[-1].model, name))
+        return "" if is_unsaid else own, _tolerance(one.limits(name)), is_unsaid
 
     runs = itertools.groupby((one for one in stretches if name in one.lots.variables), period)
-    rows = [row for (own, _), run in runs for row in _rows(list(run), name, own, method)]
+    rows = [row for (own, *_), run in runs for row in _rows(list(run), name, own, method)]
     return [replace(row, one_of_several=len(rows) > 1) for row in rows]
 
 

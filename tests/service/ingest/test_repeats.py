@@ -51,7 +51,9 @@ def test_other_values_are_held_and_the_rest_goes_on(tubes):
     before = tubes.lots()
     for _ in range(2):
         receipt = tubes.ingest({"1": items(7, shift=5), "3": calm(3)}, "again.csv")
-    assert tubes.lots()[:2] == before
+    [reason] = tubes.lots()[0]["incomplete"]
+    assert reason["cause"] == "held"
+    assert tubes.lots()[:2] == [before[0] | {"verdict": "incomplete", "incomplete": [reason]}, before[1]]
     assert [lot["lot"] for lot in tubes.lots()] == ["1", "2", "3"]
     [held], [alert] = list_held(tubes.site), tubes.alerts()
     assert held["values"] == items(7, shift=5).tolist()
