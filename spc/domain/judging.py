@@ -48,6 +48,11 @@ class Rules:
     # For each variable whose limits are not simply those of the file that brings the lots.
     authority: Mapping[str, Authority] = field(default_factory=dict)
 
+    @property
+    def limits_of_file(self) -> dict[str, Specification]:
+        """Those that no others override. Where others are in force, a reading has its file's as its own."""
+        return {name: own for name, own in self.specifications.items() if name not in self.authority}
+
 
 @dataclass(frozen=True, eq=False)
 class Earlier:

@@ -26,13 +26,15 @@ _NO_VERDICT = re.compile(
     r"|na|n[ao]ne?|null|no?t?(?:check|test|measur|analy[sz]|requir)ed|skip\w*|warn\w*|info\w*|done|ref\w*|basic\w*"
 )
 _YES, _NO = re.compile(r"1|true|yes|y|ja|wahr|x"), re.compile(r"0|false|no|n|nein|falsch")
-_EXCESS = re.compile(r"out(?:of)?tol(?:erance)?|oot|exceed(?:ed|ance)?|uberschreitung|ausstol|超差量?")
+_EXCESS = re.compile(
+    r"out(?:of)?tol(?:erance)?|oot|exceed(?:ed|ance)?|uberschreitung|ausstol|failcount|超差量?"
+)
 _HEADINGS: dict[Heading, re.Pattern[str]] = {
     "asks passed": re.compile(
         r"(?:is|part)?(?:pass(?:ed|fail|fg|flag)?|ok(?:ng|nok)?|io(?:nio)?|pf|gonogo|conforms?|accepted|in(?:tol|spec))"
     ),
     "asks failed": re.compile(
-        rf"(?:is)?(?:fail(?:ed|count)?|nok|ng|nio|reject(?:ed)?|scrap|oos)|{_EXCESS.pattern}"
+        rf"(?:is)?(?:fail(?:ed)?|nok|ng|nio|reject(?:ed)?|scrap|oos)|{_EXCESS.pattern}"
     ),
     "judges": re.compile(
         r".*(?:result(?:at|ado|code)?|verdict|judge?(?:ment)?|disposition|ergebnis|bewertung|判[定断斷]|[结結]果)|qc|visual"
@@ -48,7 +50,7 @@ def _forms(name: str) -> tuple[str, str]:
 
 
 def holds_excess(name: str) -> bool:
-    """Whether a column gives the amount by which a reading is out of tolerance."""
+    """Whether a column says by how much, or how often, a part is out of tolerance."""
     return any(map(_EXCESS.fullmatch, _forms(name))) or bool(re.search(r"out ?(?:of )?tol$", name.casefold()))
 
 

@@ -385,6 +385,17 @@ def test_a_file_that_is_mended_ends_the_doubt(cases, row, mended):
         }
 
 
+@pytest.mark.parametrize(
+    ("first", "later", "verdict"),
+    [("+Tol,9,", "", INCOMPLETE), ("USL,10.1,", "USL,10.03,", OUT), ("+Tol,9,", "USL,10.1,", PASS)],
+)
+def test_a_lot_grows_under_other_limits_with_none_in_force(cases, first, later, verdict):
+    cases("baseline create p old.csv")
+    cases("ingest p", cases.write("a.csv", "lot,bore,depth", first, "A,10,20"))
+    grown = cases.write("a.csv", "lot,bore,depth", later, "A,10,20", "A,10.04,20")
+    assert cases.verdicts("ingest p", grown) == {"A": verdict}
+
+
 def test_a_reject_that_cannot_be_scored_belongs_to_the_stored_lot_of_its_name(cases):
     cases("baseline create p old.csv --spec bore=9.9:10.1")
     cases("ingest p", cases.write("a.csv", "lot,bore,depth", "A,10,20", "B,10,20"))

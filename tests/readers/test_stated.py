@@ -35,6 +35,7 @@ def finding(content, variables=("Bore",), **options):
         "Serial,Bore,Depth / USL,≤10.04,≤21 / A,@,20",
         "Serial,Bore / Nominal,10 / Tolerance,+0.04/-0.04 / A,@",
         "USL,10.04 /  / Serial,Bore / A,@",
+        "Bore,Bore USL,Bore Result / @,10.04,checked",
         "Bore,BoreLSL,BoreUSL / @,9.96,10.04",
         "Bore,Bore Min,Bore Max / @,9.96,10.04",
         "Serial,Bore,Min,Max / A,@,9.96,10.04",
@@ -77,6 +78,19 @@ def test_limits(text):
 def test_a_fit_may_lie_wholly_above_its_nominal(text):
     variables = ("Bore", "Depth") if "Depth" in text else ("Bore",)
     assert [finding(text.replace("@", bore), variables) for bore in ("10.01", "10.03")] == [OUT, None]
+
+
+@pytest.mark.parametrize("name", ["Bore_mm", "Bore Result"])
+def test_limits_under_the_stem_of_a_name(name):
+    assert [finding(f"{name},Bore_USL / {bore},10.04", (name,)) for bore in (10.05, 10.03)] == [OUT, None]
+
+
+def test_limits_in_a_heading():
+    assert [finding(f"Bore Ø10±0.04 / {bore}", None) for bore in (10.05, 10.03)] == [OUT, None]
+
+
+def test_an_amount_of_scrap_is_no_verdict():
+    assert finding("Bore,Scrap / 10.01,4 / 10.02,1") is None
 
 
 def test_a_lower_tolerance_with_no_sign_anywhere_is_below_the_nominal():
@@ -141,6 +155,7 @@ def test_a_reading_that_is_not_watched_must_meet_its_limits_too(text):
         ("判定", "○", "×"),
         ("Go/NoGo", "GO", "NO-GO"),
         ("OK/NOK", 1, 0),
+        ("Fail count", 0, 2),
         ("Bore OUTTOL", "0.000", "0.012"),
     ],
 )

@@ -1,7 +1,7 @@
 """Columns that say something of the variable beside them, as 'Bore USL' and 'Oven.Quality' do."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import cast, get_args
@@ -184,16 +184,19 @@ def take_companions(table: Table, tolerances: Tolerances, options: ReadOptions) 
             honour_flags(table, variable, column, suffix, is_opc=is_opc)
 
 
+def _stem(name: str) -> str:
+    """'Bore' for 'Bore Result', 'Bore [mm]' and 'Bore_mm'."""
+    *first, last = re.split(r"[\s_]+(?=[^\s_]*$)", words.split_unit(name)[0])
+    return first[0] if first and words.is_unit(last) else _VALUE.sub("", words.split_unit(name)[0])
+
+
 def _companions(table: Table) -> Iterator[tuple[Column, Column, str]]:
     """A column of numbers, another whose name continues that one's, and the rest of its name."""
     columns = [column for column in table.columns if column.origin == "table"]
-    # 'Bore_mm' is called 'Bore' too.
-    stems = {
-        words.key(parts[0]): c
-        for c in columns
-        if words.is_unit((parts := re.split(r"[\s_]+(?=[^\s_]*$)", c.name))[-1])
-    }
-    stems |= {words.key(_VALUE.sub("", words.split_unit(c.name)[0])): c for c in columns}
+    stems: dict[str, list[Column]] = defaultdict(list)
+    for column in sorted(columns, key=lambda column: len(column.name)):
+        stems[words.key(_stem(column.name))].append(column)
+        stems[words.key_without_unit(column.name)].append(column)
     for column in columns:
         name = words.split_unit(column.name)[0]
         gaps = list(_SEPARATOR.finditer(name))
@@ -201,8 +204,10 @@ def _companions(table: Table) -> Iterator[tuple[Column, Column, str]]:
         # A limit's word may come first too.
         splits += [(rest, word) for word, rest in splits if words.role(word) in ("lower", "upper", "nominal")]
         for stem, word in splits:
-            variable = stems.get(words.key(stem)) if stem else None
-            if variable is not None and variable is not column and _may_be_measured(variable):
+            alike = (
+                one for one in stems.get(words.key(stem), ()) if one is not column and _may_be_measured(one)
+            )
+            if stem and (variable := next(alike, None)) is not None:
                 yield variable, column, word
                 break
 

@@ -24,7 +24,8 @@ def _of_column(column: Column) -> Floats | None:
     heading = heading_of(column.name)
     if heading is None or not (heading or 1 < len(column.texts) <= _MOST_WORDS):
         return None
-    if not heading.startswith("asks"):
+    # Under 'Scrap', numbers other than 0 and 1 are an amount.
+    if not (heading.startswith("asks") and np.isin(np.nan_to_num(column.rough), (0, 1)).all()):
         column = column.take(np.where(np.isnan(column.rough), np.arange(len(column)), -1))
     codes, texts = column.names
     # Under a label, such as a sensor's quality, only plain verdicts count.

@@ -16,8 +16,9 @@ from spc.readers.layouts.tolerances import (
     own_unit,
     specification,
     take_tolerances,
+    unused_specification,
 )
-from spc.readers.layouts.written_specifications import figures_in
+from spc.readers.layouts.written_specifications import figures_in, specification_in
 from spc.readers.measurements import BONUS, LOWER, NO_LIMIT, UNUSABLE_LIMIT, UPPER, Specification
 from spc.readers.messages import listed, quoted
 from spc.readers.table import UNIT, WRITTEN, Table
@@ -131,7 +132,8 @@ class _Reader:
         """In the variable's unit; and whether the cells state a limit that is not in it."""
         written = str(cells.get(WRITTEN, ""))
         own: dict[RowKind, Cell] = {**figures_in(written)}
-        is_lost = not own and _stands_for_figure(written)
+        if is_lost := not own and _stands_for_figure(written):
+            self._note(unused_specification(written, self.name))
         for kind in (kind for kind in get_args(RowKind) if cells.get(kind, "") != ""):
             # Under 'Tolerance' there may be a whole specification, and under 'USL' a sign before the limit.
             inner = figures_in(str(cells[kind]))
@@ -251,9 +253,8 @@ def limits_of(
                 figures[LOWER], figures[UPPER] = ends.T
                 differing.append(name)
         else:
-            found, is_lost = reader.read(
-                {kind: row.get(column.name, "") for kind, row in tolerances.rows.items()}
-            )
+            cells: dict[str, Cell] = {kind: row.get(column.name, "") for kind, row in tolerances.rows.items()}
+            found, is_lost = reader.read({WRITTEN: specification_in(column.name), **cells})
             if is_lost or column.name in tolerances.unreadable:
                 figures[UNUSABLE_LIMIT] = np.ones(len(table))
         if (BONUS, column.name) in table.beside:

@@ -68,10 +68,12 @@ def _take_written(table: Table, column: Column, rows: Mapping[str, int], toleran
             tolerances.labels.setdefault(kind, "limit")
         if not figures and any(map(str.isdigit, text)):
             tolerances.unreadable.add(name)
-            table.notes.append(
-                f"The specification {quoted(text)} of {quoted(name)} was not used. Write it as '4.5 - 5.5' "
-                "or 'max 5.5'."
-            )
+            table.notes.append(unused_specification(text, name))
+
+
+def unused_specification(text: str, name: str) -> str:
+    remedy = "Write it as '4.5 - 5.5' or 'max 5.5'."
+    return f"The specification {quoted(text)} of {quoted(name)} was not used. {remedy}"
 
 
 def take_tolerances(

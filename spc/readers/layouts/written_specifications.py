@@ -45,3 +45,9 @@ def figures_in(text: str) -> dict[RowKind, str]:
     if match is None or (match["unit"] == "%" and "nominal" in match.groupdict()):
         return {}
     return {kind: match[kind] + match["unit"] for kind in _KINDS if match.groupdict().get(kind)}
+
+
+def specification_in(name: str) -> str:
+    """The end of a heading such as 'Bore 10±0.04', or nothing."""
+    found = re.search(rf"(?<=[\s(\[Ø⌀ø]){_NUMBER} ?± ?{_NUMBER}(?=[)\]]?$)", name)
+    return found[0] if found else ""

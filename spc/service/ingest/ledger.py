@@ -173,10 +173,13 @@ class Ledger:
         """A retest replaces only its own part, and no item loses its limits or its file's reject."""
         named = self.site.settings.process(self.process.name).over(self.version.baseline.provenance.reading)
         serial, record = serial_column(again.labels, named.item_column), kept.record
-        is_needed = not record.void and (record.arrived.lots.stated or (serial and replaced))
+        of_file = self.rules.limits_of_file
+        is_needed = not record.void and (record.arrived.lots.stated or of_file or (serial and replaced))
         if not (stored := is_needed and self.as_active(record.arrived, record.version)):
             return again
-        return with_stated_before(after_retest(stored, again, serial) if replaced else again, stored, serial)
+        return with_stated_before(
+            after_retest(stored, again, serial) if replaced else again, stored, serial, of_file
+        )
 
     def _copy(self, kept: Kept, again: Batch, replaced: bool) -> Arrived:
         """Its own baseline judges it if it can, as it would have if the lot had come like this at first."""

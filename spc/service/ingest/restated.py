@@ -8,23 +8,16 @@ from spc.domain.batch import Batch, stated_document
 from spc.domain.findings import Flag
 from spc.domain.restating import rejected_by_file, with_limits, with_stated_before
 from spc.domain.specification import outside
-from spc.readers.measurements import UNKNOWN_UNIT, UNUSABLE_LIMIT, Specification
+from spc.readers.measurements import UNKNOWN_UNIT, UNUSABLE_LIMIT
 from spc.service.ingest.ledger import Ledger
 from spc.stats.lots import Bools
 
 BY_ITS_FILE = "its file's limits, unit or verdict"
 
 
-def _limits_of_file(ledger: Ledger) -> dict[str, Specification]:
-    """Those that no others override. Where others are in force, the readings have the file's as their own."""
-    return {
-        name: own for name, own in ledger.rules.specifications.items() if name not in ledger.rules.authority
-    }
-
-
 def rejects_in(ledger: Ledger, batch: Batch) -> Bools:
     """For each lot: whether its file rejects an item."""
-    rejected = rejected_by_file(batch.lots, _limits_of_file(ledger))
+    rejected = rejected_by_file(batch.lots, ledger.rules.limits_of_file)
     return np.asarray(np.logical_or.reduceat(rejected, batch.lots.starts))
 
 
@@ -44,9 +37,11 @@ def restated(ledger: Ledger, number: int, flags: int, lot: Batch, has_reject: bo
         or not np.array_equal(stored.lots.values, lot.lots.values, equal_nan=True)
     ):
         return None
-    new = replace(lot, lots=with_limits(lot.lots, _limits_of_file(ledger)), aside=stored.aside)
+    unusable = {lot.lots.variables[column] for kind, column in stored.lots.stated if kind == UNUSABLE_LIMIT}
+    limits = {name: own for name, own in ledger.rules.specifications.items() if name in unusable}
+    new = replace(lot, lots=with_limits(lot.lots, limits | ledger.rules.limits_of_file), aside=stored.aside)
     before, now = (
-        stated_document(one.lots.stated) for one in (stored, with_stated_before(new, stored, None))
+        stated_document(one.lots.stated) for one in (stored, with_stated_before(new, stored, None, {}))
     )
     is_mended = any(key.startswith((UNKNOWN_UNIT, UNUSABLE_LIMIT)) for key in before.keys() - now.keys())
     is_news = has_reject and before != now and not _was_known(ledger, stored, lot)
@@ -55,7 +50,7 @@ def restated(ledger: Ledger, number: int, flags: int, lot: Batch, has_reject: bo
 
 def _was_known(ledger: Ledger, stored: Batch, lot: Batch) -> bool:
     """Whether the stored lot is incomplete for just the rejects that this copy brings."""
-    limits = _limits_of_file(ledger)
+    limits = ledger.rules.limits_of_file
     return not outside(lot.lots, limits).any() and bool(
         (rejected_by_file(stored.lots, {}) >= rejected_by_file(lot.lots, {})).all()
     )
