@@ -34,6 +34,8 @@ _SEPARATOR = re.compile(r"[\s_.:/-]+|(?<=[a-z\d])(?=[A-Z])|(?=[上下]限)")
 _VALUE = re.compile(
     r"[\s_.:/-]+(?:value|val|pv|actual|meas(?:ured)?|result|reading|(?:ist|mess)?wert)$", re.IGNORECASE
 )
+# So few are quicker to look at whole than by a sample.
+_FEW_TEXTS = 200
 _BEFORE_A_LIMIT = ("±", "≤", "≥", "<", ">")
 _OF_A_LIMIT = ("lower", "upper", "plus", "minus", "both", WRITTEN)
 
@@ -150,7 +152,8 @@ def _take_bare_limits(table: Table, tolerances: Tolerances, options: ReadOptions
 def _take_units_in_cells(table: Table, wanted: set[str]) -> None:
     """Readings such as '2.06 %'. A few that recur, such as '12 V', are more often a label."""
     for place, column in enumerate(table.columns):
-        if column.origin != "table" or len(column.texts) == 1 or (bare := without_units(column)) is column:
+        is_plain = len(column.texts) == 1 or (len(column.texts) <= _FEW_TEXTS and not column.is_word.any())
+        if column.origin != "table" or is_plain or (bare := without_units(column)) is column:
             continue
         is_measured = signs.holds_numbers(bare) and not words.role(column.name) and has_fractions(bare)
         if words.key_without_unit(column.name) in wanted or (

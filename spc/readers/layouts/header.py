@@ -144,8 +144,11 @@ def _best(head: list[Row], variables: Sequence[str]) -> int:
     wanted = {words.key(name) for name in variables}
 
     # In a long layout, and with parts across, a column lists the variables' names beside their values.
+    may_be_name = (~numeric | any(map(is_number, variables))).tolist()
     places = [
-        {i for i, c in enumerate(cells) if words.key(column_name(c)) in wanted} for _, cells in head if wanted
+        {i for i, c in enumerate(cells) if may_be_name[at][i] and words.key(column_name(c)) in wanted}
+        for at, (_, cells) in enumerate(head)
+        if wanted
     ]
     listing = {i for at, own in enumerate(places) if numeric[at].any() for i in own}
     listing |= {i for i, rows in Counter(i for own in places for i in own).items() if rows > 1}
@@ -173,8 +176,18 @@ def _best(head: list[Row], variables: Sequence[str]) -> int:
             len(set(names.values())),
         )
 
+    def is_plainly_data(at: int) -> bool:
+        """A row well down the table that has a number in every column of numbers, as those above it do."""
+        is_like = at > _FEW_TITLES and has_all[at] and has_all[at - 1] and has_all[at - 2]
+        return is_like and not (wanted and places[at])
+
     # A row of nothing but numbers is no header, and needs no closer look.
-    merits = {at: merit(at) for at in range(len(head)) if wanted or numeric[at].sum() < len(head[at][1])}
+    has_all = (numeric[:, of_numbers].all(axis=1) & (of_numbers.sum() > 1)).tolist()
+    merits = {
+        at: merit(at)
+        for at in range(len(head))
+        if (wanted or numeric[at].sum() < len(head[at][1])) and not is_plainly_data(at)
+    }
     best = max(merits, key=merits.__getitem__, default=None)
     if best is not None:
         # Details of the export may be a small table of their own, with a blank row after it.

@@ -239,6 +239,9 @@ def limits_of(
     table: Table, tolerances: Tolerances, variables: Mapping[str, Column], values: Floats, decimal: str | None
 ) -> Limits:
     limits, differing = Limits(), []
+    states_any = tolerances.rows or tolerances.unreadable or table.beside or table.specifications
+    if not (states_any or any("±" in column.name for column in variables.values())):
+        return limits
     for place, (name, column) in enumerate(variables.items()):
         reader = _Reader(table, tolerances, column.name, unit_of(table, column), decimal, values[:, place])
         own = {
