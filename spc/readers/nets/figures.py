@@ -66,12 +66,13 @@ def counters(reading: Reading) -> Iterator[Doubt]:
         np.array(found.variables)[is_monotonic].tolist(), steps.T[is_monotonic], strict=True
     ):
         if len(steps) >= _FEWEST_RISING or np.allclose(own, own[0]):
-            advice = reading.advice("no place among the variables", ReadOptions(ignore_columns=(name,)))
+            can_go = reading.read_with(ReadOptions(ignore_columns=(name,))) is not None
             yield Doubt(
                 "counter",
                 f"{quoted(name)} only ever {'rises' if own[0] > 0 else 'falls'}, as a count or the time "
-                f"elapsed does. {advice}{' ' * bool(advice)}If it is measured, name it in "
-                f"{setting('variables')}.",
+                f"elapsed does. If it is measured, name it in {setting('variables')}."
+                + f" If not, name it in {setting('ignore_columns')}."
+                * can_go,
             )
 
 
