@@ -89,6 +89,11 @@ def test_limits_in_a_heading():
     assert [finding(f"Bore Ø10±0.04 / {bore}", None) for bore in (10.05, 10.03)] == [OUT, None]
 
 
+def test_results_in_words_among_a_laboratorys_values():
+    text = "Sample,Test,Result / A,Bore,10.01 / A,Appearance,White powder / A,Identity,"
+    assert [finding(text + word) for word in ("Does not comply", "Complies")] == [UNPROVEN, None]
+
+
 def test_an_amount_of_scrap_is_no_verdict():
     assert finding("Bore,Scrap / 10.01,4 / 10.02,1") is None
 

@@ -180,3 +180,5 @@ def test_an_incomplete_lot_is_so_in_the_answer_on_its_page_and_on_the_wall(web, 
     alert_life.close(web.site, alert_life.Which("tubes"), "Material", "Measured again", "", "qa")
     assert state() == "unproven"
     assert "Can't tell yet" in line.read("/")
+    assert line.post(LOTS, json=records("A", calm(9))).status_code == 409
+    assert "are held for a decision" in line.read("/processes/tubes/lots/1")

@@ -34,7 +34,10 @@ def _of_column(column: Column) -> Floats | None:
     unknown = np.isnan(found)
     if not heading and unknown.sum() >= np.count_nonzero(found[~unknown]):
         return None
-    is_strict = heading in ("judges", "asks passed") and (found == PASSES).any()
+    # Among a long table's values, other words are the results of other checks, such as 'white powder'.
+    is_strict = (
+        heading in ("judges", "asks passed") and column.origin != "measured" and (found == PASSES).any()
+    )
     return np.where(unknown, FAILS * is_strict, found)
 
 

@@ -216,7 +216,9 @@ def _note_verdicts(table: Table, found: LongColumns, naming: Column, is_read: Fl
     """A part that fails a check which is not read, by its verdict or its limits, is rejected all the same."""
     value = table.require(found.value, "value_column")
     # A check by eye has its verdict in the place of a value.
-    worded = value.take(np.where(np.isnan(value.rough), np.arange(len(value)), -1))
+    worded = replace(
+        value.take(np.where(np.isnan(value.rough), np.arange(len(value)), -1)), origin="measured"
+    )
     said = heeded_verdicts(
         table, [*(c for c in table.columns if c.name not in (*found.naming, found.value)), worded]
     )
