@@ -269,7 +269,7 @@ def test_every_output_has_the_same_verdicts(cases):
     exported = csv.DictReader(io.StringIO(cases("results p --csv").out))
     assert {row["lot"]: row["verdict"] for row in exported} == right
     cases("results p --xlsx out.xlsx")
-    assert dict(pd.read_excel("out.xlsx")[["lot", "verdict"]].values) == right
+    assert dict(pd.read_excel("out.xlsx", engine="openpyxl")[["lot", "verdict"]].values) == right
     assert {name: cases(f"search {name} --json").json["lots"][0]["verdict"] for name in right} == right
     assert "incomplete" in next(line for line in cases("results p").out.splitlines() if "gap" in line)
 
