@@ -136,6 +136,13 @@ class LotRecord:
     def aside(self) -> Aside:
         return self.arrived.aside.get(0, NOTHING_ASIDE)
 
+    @property
+    def was_restated(self) -> bool:
+        """Whether its last copy brought no other readings, and only said something else of them."""
+        return self.earlier is not None and np.array_equal(
+            self.earlier.arrived.lots.values, self.arrived.lots.values, equal_nan=True
+        )
+
     def reinstatement(self) -> Reinstated | None:
         """What takes back all that was done to it, if anything was.
 

@@ -142,7 +142,8 @@ class Tally:
         self.drifting = sign.drifting
         if self.drifting and self.drifting_for >= _DRIFT_RUN:
             self.stood_out[self.drifting] = sign.number
-        for kind in sign.alerts:
+        # In the order in which a new lot raises them, though a correction may have raised one again since.
+        for kind in sorted(sign.alerts, key=lambda kind: (kind != "breach", WORST_FIRST.index(kind))):
             self.kinds.setdefault(kind, sign.number)
         for kind in self.kinds:
             if kind in sign.alerts or kind in sign.lasting:

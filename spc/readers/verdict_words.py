@@ -12,18 +12,21 @@ PASSES, FAILS = 1.0, -1.0
 Heading = Literal["", "speaks", "judges", "asks passed", "asks failed"]
 
 _GOOD = (
-    r"pass(?:ed)?|ok(?:ay)?|io|inordnung|conform(?:e?s?|ing)|compl(?:y|ies|iant)|accept(?:ed|able)?"
-    r"|(?:with)?in(?:tol|spec)\w*|bestanden|aprobado|合格|良品"
+    r"pass(?:e[ds])?|ok(?:ay)?|io|approved|released|satisfactory|meetsspec(?:ification)?s?|inordnung|conform(?:e?s?|ing)|compl(?:y|ies|iant)|accept(?:ed|able)?"
+    r"|(?:with)?in(?:tol(?:erance)?|spec(?:ification)?s?)|freigegeben|allok|bestanden|aprobado|合格|良品"
 )
 _PASSED = re.compile(_GOOD)
 _FAILED = re.compile(
     rf"(?:n|no|non|not|nicht|(?:did|does)not|un|不)(?:{_GOOD})|fail(?:ed|s|ure)?|ng|nogo|reject(?:ed)?|ko|oo[st]"
     r"|out(?:of)?(?:tol|spec).*|scrap|defect(?:ive)?|ausschuss|rechazado|超差|不良"
 )
-_SHORT_PASS = re.compile(r"p|go|good|gut|bon|in|true|[合○〇✓✔]")
-_SHORT_FAIL = re.compile(r"f|bad|schlecht|mauvais|out|rework|false|abort(?:ed)?|[否×✗✘]")
+_SHORT_PASS = re.compile(r"p|go|good|gut|bon|in|true|yes|[合○〇✓✔]")
+_SHORT_FAIL = re.compile(
+    r"f|bad|schlecht|mauvais|out|rework|abort(?:ed)?|quarantined?|(?:on)?hold|gesperrt|[否×✗✘]"
+)
 _NO_VERDICT = re.compile(
-    r"|na|n[ao]ne?|null|no?t?(?:check|test|measur|analy[sz]|requir)ed|skip\w*|warn\w*|info\w*|done|ref\w*|basic\w*"
+    r"|na|n[ao]ne?|null|no?t?(?:check|inspect|test|measur|analy[sz]|requir)ed|skip\w*|warn\w*|info\w*|(?:not)?done|ref\w*|basic\w*"
+    r"|pending|open|report\w*|forinfo\w*|log(?:ged)?|no(?:limit|spec|defect)\w*|negative|absent"
 )
 _YES, _NO = re.compile(r"1|true|yes|y|ja|wahr|x"), re.compile(r"0|false|no|n|nein|falsch")
 _EXCESS = re.compile(
@@ -45,8 +48,9 @@ _NAMES_A_PERSON = re.compile(r".*[\W_](?:by|von|par)|initials|signature", re.IGN
 
 
 def _forms(name: str) -> tuple[str, str]:
-    """A heading whole, and its last word."""
-    return words.bare(name, keep=""), words.bare(re.split(r"[\s_.]", name)[-1], keep="")
+    """A heading whole, and its last word, unless that may as well be a signal's or a gas's."""
+    last = words.bare(re.split(r"[\s_.]", name)[-1], keep="")
+    return words.bare(name, keep=""), "" if last in ("io", "ng", "pf") else last
 
 
 def holds_excess(name: str) -> bool:
@@ -74,7 +78,6 @@ def meaning(text: str, heading: Heading) -> float | None:
         return PASSES
     if heading.startswith("asks") and (_YES.fullmatch(word) or _NO.fullmatch(word)):
         return PASSES if bool(_YES.fullmatch(word)) == (heading == "asks passed") else FAILS
-    is_truth = word in ("true", "false") and heading != "judges"
-    if heading and not is_truth and (_SHORT_PASS.fullmatch(word) or _SHORT_FAIL.fullmatch(word)):
+    if heading and (_SHORT_PASS.fullmatch(word) or _SHORT_FAIL.fullmatch(word)):
         return FAILS if _SHORT_FAIL.fullmatch(word) else PASSES
     return 0.0 if _NO_VERDICT.fullmatch(word) or words.is_missing(text) or word.isdigit() else None

@@ -40,12 +40,12 @@ _LIMIT = r"(?:spec|specification|tol|tolerance|test)?(?:limit|lim|bound|l)?"
 _BOUND = r"(?:spec|test)?(?:limit|lim|spec)"
 _ROMANCE = r"(?:lim(?:ite)?|tol(?:erance|erancia|leranza|l)?)"
 _UPPER = (
-    rf"usl|utl|lse|max(?:imum)?allowed|osg|otg|ogw|(?:upper|max|high|hi|up)(?=.){_LIMIT}|[uh]{_BOUND}|{_BOUND}(?:u|h|hi|high|upper|max)"
+    rf"usl|utl|max(?:imum)?allowed|osg|otg|ogw|(?:upper|max|high|hi|up)(?=.){_LIMIT}|[uh]{_BOUND}|{_BOUND}(?:u|h|hi|high|upper|max)"
     rf"|tol(?:erance)?(?:upper|max|high)|ober(?:e[rs]?)?(?:tol|toleranz|(?:toleranz)?grenze|grenzwert)|otol"
     rf"|{_ROMANCE}(?:sup(?:erieure?|eriore?)?|haute|max)|(?:规格|規格)?上限(?:[値值]|公差)?"
 )
 _LOWER = (
-    rf"lsl|ltl|lie|min(?:imum)?allowed|usg|utg|ugw|(?:lower|min|low|lo)(?=.){_LIMIT}|l{_BOUND}|{_BOUND}(?:l|lo|low|lower|min)"
+    rf"lsl|ltl|min(?:imum)?allowed|usg|utg|ugw|(?:lower|min|low|lo)(?=.){_LIMIT}|l{_BOUND}|{_BOUND}(?:l|lo|low|lower|min)"
     rf"|tol(?:erance)?(?:lower|min|low)|unter(?:e[rs]?)?(?:tol|toleranz|(?:toleranz)?grenze|grenzwert)"
     rf"|{_ROMANCE}(?:inf(?:erieure?|eriore?)?|basse|min)|(?:规格|規格)?下限(?:[値值]|公差)?"
 )
@@ -107,7 +107,7 @@ _ROLES: dict[Role, re.Pattern[str]] = {
     "time": re.compile(
         r"(?:measurement|measured|sample|inspection|test|mess|pruf)?"
         r"(?:date|time|datetime|dateandtime|timestamp|datum|zeit|uhrzeit|datumzeit|datumuhrzeit|zeitstempel)"
-        r"(?:utc|local)?|(?:measured|created|recorded)(?:at|on)|ts|fecha|hora|heure"
+        r"(?:(?:utc|gmt)\d{0,4}|local)?|(?:measured|created|recorded)(?:at|on)|ts|fecha|hora|heure"
         r"|.*(?:date|datum|timestamp|datetime)|dateof.*|(?:start|end|finish)time"
         r"|(?:[测測]量|[检檢][测測])?(?:日期(?:及?[时時][间間])?|[时時][间間])"
     ),
@@ -141,8 +141,8 @@ _ROW_KINDS: tuple[tuple[re.Pattern[str], bool, RowKind], ...] = (
     (re.compile(_UPPER), True, "upper"),
     (re.compile(_LOWER), True, "lower"),
     (re.compile(_SUMMARY), True, "summary"),
-    (re.compile(r"upper|max(?:imum)?(?:value)?|maxi|hi|high|ul|hl|ot|最大[値值]"), False, "upper"),
-    (re.compile(r"lower|min(?:imum)?(?:value)?|mini|lo|low|ll|ut|最小[値值]"), False, "lower"),
+    (re.compile(r"upper|max(?:imum)?(?:value)?|maxi|hi|high|ul|hl|ot|lse|最大[値值]"), False, "upper"),
+    (re.compile(r"lower|min(?:imum)?(?:value)?|mini|lo|low|ll|ut|lie|最小[値值]"), False, "lower"),
     (re.compile(r"range|spannweite|sigma|sd|cp|pp|cv"), False, "summary"),
 )
 _SUBTOTAL = re.compile(r".+\s(?:total|average|mean|ergebnis)|(?:mean|average|total) (?:of|for) .+")

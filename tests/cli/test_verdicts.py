@@ -396,6 +396,24 @@ def test_a_lot_grows_under_other_limits_with_none_in_force(cases, first, later, 
     assert cases.verdicts("ingest p", grown) == {"A": verdict}
 
 
+@pytest.mark.parametrize(
+    ("heading", "good", "bad", "verdict"),
+    [("Result", "OK", "NG", INCOMPLETE), ("bore_USL", 10.02, 10.02, OUT)],
+)
+@pytest.mark.parametrize("parts", [(2, 3, 4), (1, 2), (1, 2, 3, 4)])
+def test_a_reject_counts_when_its_lot_comes_again_in_part_or_grown(cases, heading, good, bad, verdict, parts):
+    rows = {1: "A,S1,10,20", 2: "A,S2,10.03,20.01", 3: "A,S3,10.01,20.02", 4: "A,S4,9.99,19.98"}
+    cases("baseline create p old.csv")
+    cases("ingest p", cases.write("a.csv", SILENT[0], rows[1], rows[2], rows[3]))
+    cases("correct p A --item 1 --variable bore --value 10.005 --reason typo")
+    later = cases.write(
+        "b.csv", f"{SILENT[0]},{heading}", *(f"{rows[at]},{bad if at == 2 else good}" for at in parts)
+    )
+    [lot] = cases("ingest p --json", later).json["lots"]
+    assert (lot["verdict"], lot["size"]) == (verdict, max(*parts, 3))
+    assert "unchanged" in cases("ingest p", later).out
+
+
 def test_a_reject_that_cannot_be_scored_belongs_to_the_stored_lot_of_its_name(cases):
     cases("baseline create p old.csv --spec bore=9.9:10.1")
     cases("ingest p", cases.write("a.csv", "lot,bore,depth", "A,10,20", "B,10,20"))

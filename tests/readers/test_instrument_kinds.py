@@ -136,6 +136,10 @@ def test_a_zone_in_the_heading_comes_before_the_plants(heading, first):
     assert times(read(written(rows), zone="Europe/Berlin"))[0] == first
 
 
+def test_a_spreadsheets_serial_under_a_heading_with_a_zone():
+    assert times(read('"Date Time, GMT+02:00",a\n46120.75,1.5\n')) == ["2026-04-08T16:00:00"]
+
+
 def log(pattern, start, count=24):
     moments = pd.date_range(start, periods=count, freq="90min")
     rows = [(f"{moment:{pattern} %H:%M}", *row) for moment, row in zip(moments, VALUES, strict=False)]

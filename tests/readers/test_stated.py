@@ -36,6 +36,9 @@ def finding(content, variables=("Bore",), **options):
         "Serial,Bore / Nominal,10 / Tolerance,+0.04/-0.04 / A,@",
         "USL,10.04 /  / Serial,Bore / A,@",
         "Bore,Bore USL,Bore Result / @,10.04,checked",
+        "Bore,Bore Op,Bore USL / @,<=,10.04",
+        "Step,Value,Comp,High Limit / Bore,@,<=,10.04",
+        "LSL,9.96 / USL,10.04 /  / Serial,Force,Bore / A,500,10 / B,501,10.01 / C,503,@",
         "Bore,BoreLSL,BoreUSL / @,9.96,10.04",
         "Bore,Bore Min,Bore Max / @,9.96,10.04",
         "Serial,Bore,Min,Max / A,@,9.96,10.04",
@@ -94,6 +97,25 @@ def test_results_in_words_among_a_laboratorys_values():
     assert [finding(text + word) for word in ("Does not comply", "Complies")] == [UNPROVEN, None]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Total,Pass,Fail / 1,1,0 /  / Serial,Bore,Depth,Wall,Mass / A,10.01,20.1,2.1,5.5",
+        "Low pass: No / Print result: False /  / Serial,Bore,Depth / A,10.01,20.1",
+        "Bore,Trend / 10.01,< / 10.02,>",
+        "Bore,Spec / 10.01,100-2041",
+        "Bore,lie,Limit,Metal Detect Result / 10.01,60.04,0,FALSE",
+        "Sample,Test,Result,Status / A,Bore,10.01,Pass / A,E. coli,NG,Pass",
+        "Tag,Value,Range / Bore,10.01,0-10",
+        "Bore,Boiler NG,Digital IO / 10.01,1,0",
+        "Bore,Bore Max / " + " / ".join(f"10.0{at % 3},{10 + at // 20 / 50}" for at in range(40)),
+    ],
+)
+def test_what_only_looks_like_a_limit_or_a_verdict(text):
+    found = read(text.replace(" / ", "\n"), variables=("Bore",))
+    assert (found.specifications, found.stated, found.left_out) == ({}, {}, ())
+
+
 def test_an_amount_of_scrap_is_no_verdict():
     assert finding("Bore,Scrap / 10.01,4 / 10.02,1") is None
 
@@ -109,6 +131,8 @@ def test_a_lower_tolerance_with_no_sign_anywhere_is_below_the_nominal():
         "Serial,Bore / Nominal,10 / Tolerance [µm],40 / A,10.03",
         "Bore,Bore LSL,Bore USL / 10.0,9.96,10.04 / 10.03,9.96,#REF!",
         "Bore,Bore USL / 10.03,TBD",
+        "Test,Result,Specification / Bore,10.03,Less than 10",
+        "USL,10.04 /  / Serial,Bore,Force / A,10.03,507",
         "Analyte,Result,Limit / Bore,10.03,10.04",
         "Bore,Bore Limit / 10.03,10.04",
         "USL,10.04 /  / Serial,Bore,Depth / A,10.03,20.1",
@@ -178,6 +202,10 @@ def test_verdicts(heading, good, bad):
         ("Mode", "Failsafe"),
         ("Result", "n/a"),
         ("Result", "Warning"),
+        ("Result", "Pending"),
+        ("Visual", "not inspected"),
+        ("Result", "Report only"),
+        ("Result", "Approved"),
         ("Status", "Running"),
         ("Remarks", "new tool"),
     ],
@@ -186,7 +214,9 @@ def test_words_that_are_no_rejects(heading, word):
     assert finding(f"Bore,{heading} / 10.01,OK / 10.02,OK / 10.03,{word}") is None
 
 
-@pytest.mark.parametrize("line", ["Result: @", "UUT Result,@", "Part,4711,Gesamtergebnis,@", "Pass/Fail,@"])
+@pytest.mark.parametrize(
+    "line", ["Result: @", "UUT Result,@", "Inspection Result,@", "Part,4711,Gesamtergebnis,@", "Pass/Fail,@"]
+)
 def test_a_verdict_above_the_table(line):
     texts = (
         f"{line.replace('@', word)} /  / Serial,Bore,Depth,Wall,Mass / A,10.01,20.1,2.1,5.5"

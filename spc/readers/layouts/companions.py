@@ -61,7 +61,7 @@ def _kind(word: str, column: Column) -> str | None:
 
 
 def _is_steady(column: Column) -> bool:
-    return len(column.distinct()) <= max(1, len(column) // _FEWEST_STEADY)
+    return len(column.distinct()) == 1
 
 
 def _limit_under(word: str, column: Column, variable: Column) -> str | None:
@@ -128,9 +128,25 @@ def _near(measured: Sequence[Column], stating: Mapping[Column, str]) -> list[Col
     return near if len(near) == 1 else []
 
 
+def _holds_document_numbers(table: Table, column: Column) -> bool:
+    """Under 'Spec', 100-2041 is a range only if some variable lies in it."""
+    if not (found := re.fullmatch(r"([0-9]{1,9})-([0-9]{1,9})", "".join(column.texts[1:2]))):
+        return False
+    levels = (
+        pd.Series(other.plausible).median() for other in table.columns if why_no_variable(other) is None
+    )
+    return not any(int(found[1]) <= level <= int(found[2]) for level in levels)
+
+
 def _take_bare_limits(table: Table, tolerances: Tolerances, options: ReadOptions, wanted: set[str]) -> None:
     free = [column for column in table.columns if column.origin == "table" and column.key not in wanted]
     stating = {column: kind for column in free if (kind := _kind(column.name, column))}
+    stating = {
+        column: kind
+        for column, kind in stating.items()
+        if not (heads_one_limit(column.name) and signs.holds_numbers(column))
+        and not _holds_document_numbers(table, column)
+    }
     if not stating and len(extremes := [column for column in free if words.row_kind(column.name)]) == 2:
         measured = [c for c in table.columns if c not in extremes and why_no_variable(c) is None]
         kinds = [_limit_under(one.name, one, measured[0]) for one in extremes] if len(measured) == 1 else []

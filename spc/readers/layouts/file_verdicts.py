@@ -1,7 +1,7 @@
 """A file's own word on its parts, such as PASS, NOK or an amount out of tolerance."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from spc.readers.layouts.reading_limits import Limits
 from spc.readers.measurements import REJECTED, Doubt
 from spc.readers.messages import listed, setting
-from spc.readers.table import VERDICTS, Row, Table
-from spc.readers.values.cells import Column, Flags, Floats, tidy
+from spc.readers.table import VERDICTS, Table
+from spc.readers.values.cells import Cell, Column, Flags, Floats, tidy
 from spc.readers.verdict_words import FAILS, PASSES, heading_of, holds_excess, meaning
 
 # Beside the two verdicts: a reading that is not watched is beyond its limits.
@@ -30,14 +30,14 @@ def _of_column(column: Column) -> Floats | None:
     codes, texts = column.names
     # Under a label, such as a sensor's quality, only plain verdicts count.
     heading = "" if column.origin == "label" and heading == "speaks" else heading
+    if column.origin == "measured":
+        # Among a long table's values, other words are the results of other checks, such as 'white powder'.
+        return np.array([meaning(text, "") or 0.0 for text in texts])[codes]
     found = np.array([meaning(text, heading) for text in texts], float)[codes]
     unknown = np.isnan(found)
     if not heading and unknown.sum() >= np.count_nonzero(found[~unknown]):
         return None
-    # Among a long table's values, other words are the results of other checks, such as 'white powder'.
-    is_strict = (
-        heading in ("judges", "asks passed") and column.origin != "measured" and (found == PASSES).any()
-    )
+    is_strict = heading in ("judges", "asks passed") and (found == PASSES).any()
     return np.where(unknown, FAILS * is_strict, found)
 
 
@@ -63,19 +63,24 @@ def heeded_verdicts(table: Table, columns: Iterable[Column]) -> Floats | None:
     return _together(found)
 
 
-def rejects_above(rows: Iterable[Row]) -> bool:
-    """Whether a report's head has a line such as 'Overall result: FAIL', in one cell or in two."""
-    lines = (
-        [part for cell in cells for part in re.split(r"\s*[:=：]\s*", tidy(cell)) if part]
-        for _, cells in rows
-    )
+def _rejects(cells: Sequence[Cell]) -> bool:
+    """Whether a line says as much as 'Overall result: FAIL'. 'Pass, Fail' heads two counts."""
+    line = [part for cell in cells for part in re.split(r"\s*[:=：]\s*", tidy(cell)) if part]
     return any(
-        (heading := heading_of(name)) in ("judges", "speaks", "asks passed")
-        and meaning(text, heading) == FAILS
-        and not text.isdigit()
-        for line in lines
+        heading_of(name) in ("judges", "speaks", "asks passed")
+        and not meaning(name, "")
+        and meaning(text, "") == FAILS
         for name, text in pairwise(line)
     )
+
+
+def _rejects_above(table: Table) -> bool:
+    if rows := [number for number, cells in table.above if _rejects(cells)]:
+        table.notes.append(
+            f"Row {rows[0]} rejects what the file holds. If that is no verdict on the parts, set "
+            f"{setting('ignore_limits')}."
+        )
+    return bool(rows)
 
 
 def heed_verdicts(
@@ -91,7 +96,7 @@ def heed_verdicts(
         said = heeded_verdicts(
             table, (column for column in table.columns if column not in variables.values())
         )
-    rejects_some = table.rejects_some or rejects_above(table.above)
+    rejects_some = table.rejects_some or _rejects_above(table)
     if said is None and not (rejects_some or elsewhere.any()):
         return []
     verdicts = np.where(elsewhere, OUTSIDE, 0.0 if said is None else said)

@@ -215,14 +215,12 @@ def _with_unnamed(table: Table, naming: Column, is_read: Flags) -> Column:
 def _note_verdicts(table: Table, found: LongColumns, naming: Column, is_read: Flags, lot: str) -> None:
     """A part that fails a check which is not read, by its verdict or its limits, is rejected all the same."""
     value = table.require(found.value, "value_column")
-    # A check by eye has its verdict in the place of a value.
-    worded = replace(
-        value.take(np.where(np.isnan(value.rough), np.arange(len(value)), -1)), origin="measured"
-    )
-    said = heeded_verdicts(
-        table, [*(c for c in table.columns if c.name not in (*found.naming, found.value)), worded]
-    )
+    said = heeded_verdicts(table, [c for c in table.columns if c.name not in (*found.naming, found.value)])
     verdicts = np.zeros(len(table)) if said is None else said
+    # A check by eye has its verdict in the place of a value, unless the row has another.
+    worded = value.take(np.where(np.isnan(value.rough) & (verdicts == 0), np.arange(len(value)), -1))
+    if (by_eye := heeded_verdicts(table, [replace(worded, origin="measured")])) is not None:
+        verdicts = verdicts + by_eye
     verdicts[outside_in_rows(table, naming, value, ~is_read)] = OUTSIDE
     if (unread := (verdicts < 0) & ~is_read).any():
         keys = [*table.with_role("item", "sample", "time"), *table.find_all(lot)]

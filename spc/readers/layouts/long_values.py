@@ -40,6 +40,7 @@ _OPC_CODES = (*range(0x20), *range(0x40, 0x60), *_OPC_GOOD)
 # states have one too, a bad code is negative. But -1 may be a database's "true".
 _UA_NOT_GOOD = 2**30
 _MOST_CODES = 12
+_QUALIFIER = re.compile(r"qual|modifier|prefix|flag|censor|zeichen|sign$|^$")
 _BOUND_SIGNS = {"<", ">", "<=", ">=", "≤", "≥"}
 
 
@@ -81,21 +82,36 @@ def take_units(column: Column, unit: str = "") -> tuple[Column, str, Column | No
     )
 
 
+def _qualified_by(table: Table, place: int) -> Column | None:
+    """The readings to which a column of signs belongs. Before a limit, it says how that is compared."""
+    marks, after, before = (
+        table.columns[place],
+        table.columns[place + 1 : place + 2],
+        table.columns[:place][-1:],
+    )
+    if any(words.row_kind(column.name) or words.role(column.name) in ("lower", "upper") for column in after):
+        return None
+    if _QUALIFIER.search(words.bare(marks.name)):
+        named = [
+            c
+            for c in table.columns
+            if c is not marks and c.key and marks.key.startswith(words.key_without_unit(c.name))
+        ]
+        choices = [*named, *(c for c in (*after, *before) if words.names_values(c.name)), *after, *before]
+    else:
+        # Under any other heading, only if it stands before the values and leaves most of them plain.
+        is_rare = np.isin(marks.texts, ("", "="))[marks.codes].mean() >= 0.5
+        choices = [column for column in after if is_rare and words.names_values(column.name)]
+    return next((column for column in choices if np.isfinite(column.rough).any()), None)
+
+
 def take_qualifiers(table: Table) -> None:
     """A laboratory may write the '<' of a bound in a column of its own, beside the figure."""
     for place, marks in enumerate(table.columns):
         signs = set(marks.texts[:_MOST_CODES].tolist()) - {"", "="}
         if not signs or not signs <= _BOUND_SIGNS or marks.has_typed or marks.origin != "table":
             continue
-        near = [*table.columns[place + 1 : place + 2], *table.columns[max(place - 1, 0) : place]]
-        named = [
-            c
-            for c in table.columns
-            if c is not marks and c.key and marks.key.startswith(words.key_without_unit(c.name))
-        ]
-        choices = (*named, *(c for c in near if words.names_values(c.name)), *near)
-        value = next((column for column in choices if np.isfinite(column.rough).any()), None)
-        if value is None or words.row_kind(value.name):
+        if (value := _qualified_by(table, place)) is None:
             continue
         places = np.flatnonzero(np.isin(marks.texts, list(signs))[marks.codes] & np.isfinite(value.rough))
         bounds = [marks.text(at) + value.text(at) for at in places.tolist()]

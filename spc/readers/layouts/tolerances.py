@@ -1,13 +1,15 @@
 """Specification limits from tolerances, which are written as limits or as offsets from the nominal."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from math import isfinite
 
 import numpy as np
+import pandas as pd
 
 from spc.readers import vocabulary as words
-from spc.readers.layouts.column_roles import has_fractions
+from spc.readers.layouts.column_roles import why_no_variable
 from spc.readers.layouts.long_values import split_number
 from spc.readers.layouts.signs import holds_numbers, holds_words
 from spc.readers.layouts.written_specifications import figures_in, heads_one_limit, heads_specifications
@@ -21,6 +23,10 @@ from spc.readers.values.numerals import is_number, readings
 from spc.readers.vocabulary import RowKind
 
 _GLANCE = 40
+# Such as '10 H7' or 'less than 19', and not a standard's number such as 'ISO 2768'.
+_WORDED_LIMIT = re.compile(
+    r"^\d.* |(?:[<>≤≥]|\b(?:than|below|above|under|over|m(?:ax|in)\w*\.?|n[lm]t|between))\s*\d", re.IGNORECASE
+)
 
 
 @dataclass
@@ -52,12 +58,17 @@ def _holds_bonuses(column: Column) -> bool:
 
 
 def _holds_specifications(column: Column) -> bool:
-    if column.origin == "label" or not (heads_specifications(column.name) or column.key == "range"):
+    texts = column.texts[1:_GLANCE]
+    if column.key == "range":
+        # An instrument's range is a round one.
+        return column.origin != "label" and any(
+            figures_in(text) and re.search(r"\d[.,]\d", text) for text in texts
+        )
+    if column.origin == "label" or not heads_specifications(column.name):
         return False
-    texts = column.texts[:_GLANCE]
     if heads_one_limit(column.name) and holds_numbers(column):
         return True
-    return any(figures_in(text) or (text[:1].isdigit() and " " in text) for text in texts)
+    return any(figures_in(text) or _WORDED_LIMIT.search(text) for text in texts)
 
 
 def _take_written(table: Table, column: Column, rows: Mapping[str, int], tolerances: Tolerances) -> None:
@@ -114,7 +125,7 @@ def add_rows_above(table: Table, tolerances: Tolerances) -> None:
         for number, cells in table.above
         if len(cells) > last > 1 and cells[last] != "" and not any(cells[last + 1 :])
     ]
-    _note_lone_limits(table, {number for number, _, _ in labelled}, tolerances)
+    _take_lone_limits(table, {number for number, _, _ in labelled}, tolerances)
     kinds = [words.row_kind(label) for _, label, _ in labelled]
     # Beside a mean, 'Min' and 'Max' are the items' extremes.
     has_summary = any(kind and kind[0] == "summary" for kind in kinds)
@@ -134,27 +145,35 @@ def add_rows_above(table: Table, tolerances: Tolerances) -> None:
             table.other_rows[number] = "tolerances"
 
 
-def _note_lone_limits(table: Table, used: Collection[int], tolerances: Tolerances) -> None:
-    """A line such as 'USL, 10.04' above the header is of the only variable, if there is only one."""
-    lines = (
-        (number, [cell for cell in cells if cell != ""])
-        for number, cells in table.above
-        if number not in used
-    )
-    for number, (label, figure) in ((number, cells) for number, cells in lines if len(cells) == 2):
-        kind, is_certain = words.row_kind(tidy(label)) or (None, False)
-        if kind not in ("lower", "upper") or not is_certain or not is_number(figure):
-            continue
-        if len(measured := [column.name for column in table.columns if has_fractions(column)]) == 1:
-            tolerances.rows.setdefault(kind, {measured[0]: figure})
-            tolerances.labels.setdefault(kind, tidy(label))
-            table.other_rows[number] = "tolerances"
-        else:
-            tolerances.unreadable.update(column.name for column in table.columns)
-            table.notes.append(
-                f"Nothing shows whose limit is in row {number}, so no lot passes. Put it under its "
-                f"variable's name, or set {setting('ignore_limits')}."
-            )
+def _take_lone_limits(table: Table, used: Collection[int], tolerances: Tolerances) -> None:
+    """Lines such as 'USL, 10.04' above the header are of the only variable, or the only one between them."""
+    lone: dict[RowKind, tuple[int, str, Cell]] = {}
+    for number, cells in table.above:
+        if (
+            number not in used
+            and len(own := [cell for cell in cells if cell != ""]) == 2
+            and is_number(own[1])
+        ):
+            kind, is_certain = words.row_kind(label := tidy(own[0])) or (None, False)
+            if kind in ("lower", "upper") and is_certain:
+                lone[kind] = number, label, own[1]
+    if not lone:
+        return
+    measured = [column for column in table.columns if why_no_variable(column) is None]
+    if len(measured) > 1 and len(lone) == 2:
+        low, high = sorted(number_in(figure, None) or 0 for _, _, figure in lone.values())
+        measured = [column for column in measured if low <= pd.Series(column.rough).median() <= high]
+    if len(measured) != 1:
+        tolerances.unreadable.update(column.name for column in table.columns)
+        table.notes.append(
+            f"Nothing shows whose limit is in row {min(lone.values())[0]}, so no lot passes. Put it under "
+            f"its variable's name, or set {setting('ignore_limits')}."
+        )
+        return
+    for kind, (number, label, figure) in lone.items():
+        tolerances.rows.setdefault(kind, {measured[0].name: figure})
+        tolerances.labels.setdefault(kind, label)
+        table.other_rows[number] = "tolerances"
 
 
 def number_in(cell: Cell, decimal: str | None) -> float | None:

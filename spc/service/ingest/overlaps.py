@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from spc.domain.batch import NO_TIME, Batch
+from spc.domain.findings import Flag
 from spc.domain.lateness import microseconds, time_of
 from spc.domain.parts import Part, former_parts, parts_of, serials_of, with_parts
 from spc.readers.measurements import Measurements
@@ -135,7 +136,7 @@ def without_stored_items(
         {at: lot.arrival for at, lot in known.items()},
         sum(not is_own(lot.key) for lot in known.values()),
     )
-    taken |= _restated(ledger, batch, {at: lot for at, lot in known.items() if not is_own(lot.key)})
+    taken |= _restated(ledger, batch, serial, {at: lot for at, lot in known.items() if not is_own(lot.key)})
     if serial and (known or not _counts_from_one([part.serial for part in parts])):
         taken |= _retested(ledger, batch, parts, known, stored, serial, retests)
     if not taken:
@@ -156,13 +157,15 @@ def without_stored_items(
     )
 
 
-def _restated(ledger: Ledger, batch: Batch, known: Mapping[int, _Stored]) -> dict[int, Arrival]:
-    """Those of the known individuals of which this file says something new."""
+def _restated(
+    ledger: Ledger, batch: Batch, serial: str | None, known: Mapping[int, _Stored]
+) -> dict[int, Arrival]:
+    """Those of the known items of which this file says something new."""
     rejects, found = rejects_in(ledger, batch), {}
     for at, lot in known.items():
         index, number = int(batch.lots.lot_of_item[at]), lot.arrival.number
-        if (rejects[index] or lot.flags) and (
-            new := restated(ledger, number, lot.flags, batch.take([index]), rejects[index])
+        if (rejects[index] or lot.flags & Flag.UNPROVEN) and (
+            new := restated(ledger, number, lot.flags, batch.take([index]), serial)
         ):
             found[at] = Arrival(
                 "replaced", number, 1, ledger.rewrite(new, number, ["replaced"], BY_ITS_FILE)[0]

@@ -8,6 +8,7 @@ from functools import cached_property
 from spc.domain.batch import Batch
 from spc.domain.events import Undone
 from spc.domain.findings import BREACH, Flag
+from spc.domain.restating import with_rejects_of
 from spc.service.ingest import repeats
 from spc.service.ingest.held import BY_SETTING
 from spc.service.ingest.ledger import Ledger
@@ -66,6 +67,22 @@ class Delivery:
         return mended
 
     def recognise(self, index: int, stored: Sequence[Namesake]) -> Arrival:
+        """By its readings, and then by what its file says of those that are stored already."""
+        arrival = self._by_readings(index, stored)
+        row = next(row for row in reversed(stored) if row.number == arrival.number)
+        if not (self._rejects[index] or row.flags & Flag.UNPROVEN):
+            return arrival
+        lot, limits = self.batch.take([index]), self.ledger.rules.limits_of_file
+        if arrival.status in ("extended", "replaced"):
+            self.merged[index] = with_rejects_of(self.merged.get(index, lot), lot, self.serial_column, limits)
+        elif arrival.status == "unchanged" and (
+            new := restated(self.ledger, row.number, row.flags, lot, self.serial_column)
+        ):
+            self.merged[index], self.reason = new, BY_ITS_FILE
+            return arrival._replace(status="replaced")
+        return arrival
+
+    def _by_readings(self, index: int, stored: Sequence[Namesake]) -> Arrival:
         ledger, batch, latest = self.ledger, self.batch, stored[-1]
         if latest.record and (undone := latest.record.undone):
             if undone.received_at not in self.mends:
@@ -80,9 +97,6 @@ class Delivery:
                 return Arrival("replaced", latest.number, latest.occurrence)
         policy = ledger.site.settings.process(ledger.process.name).on_conflict
         relation, row = repeats.find_among(stored, batch, index, ledger.versions, by_time=policy == "new")
-        if relation == "same" and (new := self._restated(index, row)):
-            self.merged[index], self.reason = new, BY_ITS_FILE
-            return Arrival("replaced", row.number, row.occurrence)
         if relation == "same":
             return Arrival("unchanged", row.number, row.occurrence, void=row.void)
         if relation == "more" and not repeats.brings_back(row, batch, index, ledger.versions):
@@ -102,11 +116,6 @@ class Delivery:
     def _rejects(self) -> Bools:
         return rejects_in(self.ledger, self.batch)
 
-    def _restated(self, index: int, row: Namesake) -> Batch | None:
-        if not (self._rejects[index] or row.flags & Flag.UNPROVEN):
-            return None
-        return restated(self.ledger, row.number, row.flags, self.batch.take([index]), self._rejects[index])
-
     def _by_part(self, index: int, row: Namesake) -> str | None:
         if not (self.serial_column or (self.named and self.batch.times is not None and row.item_times)):
             return None
@@ -125,6 +134,8 @@ class Delivery:
             return True
         if repeats.relate(row, batch, index, self.ledger.versions) != "fewer":
             return False
+        if row.source == batch.source and row.record and row.record.was_restated:
+            return True
         # The first items alone may also be a correction that strikes out the last. It is taken for one where
         # the lot alarms or the file still has the rest of the item, unless the lot is known to have grown.
         suspect = row.flags & (BREACH | Flag.SPECIFICATION) or batch.lots.names[index] in self.incomplete

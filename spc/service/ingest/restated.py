@@ -6,8 +6,7 @@ import numpy as np
 
 from spc.domain.batch import Batch, stated_document
 from spc.domain.findings import Flag
-from spc.domain.restating import rejected_by_file, with_limits, with_stated_before
-from spc.domain.specification import outside
+from spc.domain.restating import rejected_by_file, with_limits, with_rejects_of, with_stated_before
 from spc.readers.measurements import UNKNOWN_UNIT, UNUSABLE_LIMIT
 from spc.service.ingest.ledger import Ledger
 from spc.stats.lots import Bools
@@ -21,36 +20,30 @@ def rejects_in(ledger: Ledger, batch: Batch) -> Bools:
     return np.asarray(np.logical_or.reduceat(rejected, batch.lots.starts))
 
 
-def restated(ledger: Ledger, number: int, flags: int, lot: Batch, has_reject: bool) -> Batch | None:
-    """The copy that should take the stored lot's place, if it brings a reject or ends a doubt.
+def restated(ledger: Ledger, number: int, flags: int, lot: Batch, serial: str | None) -> Batch | None:
+    """The copy that should take the stored lot's place, if `lot` brings a reject or ends a doubt.
 
-    `flags` are the stored lot's. What a person has voided or corrected stays as it is.
+    `flags` are the stored lot's, and `lot` may have only some of its items.
     """
-    if flags & Flag.SPECIFICATION or not (has_reject or flags & Flag.UNPROVEN):
+    if flags & Flag.SPECIFICATION:
         return None
     [kept] = ledger.kept([number])
-    stored = ledger.as_active(kept.record.arrived, kept.record.version)
-    if (
-        stored is None
-        or kept.record.void
-        or kept.record.edits
-        or not np.array_equal(stored.lots.values, lot.lots.values, equal_nan=True)
-    ):
+    if kept.record.void or not (stored := ledger.as_active(kept.record.arrived, kept.record.version)):
         return None
-    unusable = {lot.lots.variables[column] for kind, column in stored.lots.stated if kind == UNUSABLE_LIMIT}
-    limits = {name: own for name, own in ledger.rules.specifications.items() if name in unusable}
-    new = replace(lot, lots=with_limits(lot.lots, limits | ledger.rules.limits_of_file), aside=stored.aside)
-    before, now = (
-        stated_document(one.lots.stated) for one in (stored, with_stated_before(new, stored, None, {}))
-    )
-    is_mended = any(key.startswith((UNKNOWN_UNIT, UNUSABLE_LIMIT)) for key in before.keys() - now.keys())
-    is_news = has_reject and before != now and not _was_known(ledger, stored, lot)
-    return new if is_mended or is_news else None
+    spared = {edit.item for edit in kept.record.edits}
+    new = with_rejects_of(_mended(ledger, stored, lot), lot, serial, ledger.rules.limits_of_file, spared)
+    is_news = stated_document(new.lots.stated) != stated_document(stored.lots.stated)
+    return replace(new, source=lot.source) if is_news else None
 
 
-def _was_known(ledger: Ledger, stored: Batch, lot: Batch) -> bool:
-    """Whether the stored lot is incomplete for just the rejects that this copy brings."""
-    limits = ledger.rules.limits_of_file
-    return not outside(lot.lots, limits).any() and bool(
-        (rejected_by_file(stored.lots, {}) >= rejected_by_file(lot.lots, {})).all()
+def _mended(ledger: Ledger, stored: Batch, lot: Batch) -> Batch:
+    """The new copy, if it is whole and has a unit or a limit that could not be applied before."""
+    doubts = {key for key in stored.lots.stated if key[0] in (UNKNOWN_UNIT, UNUSABLE_LIMIT)}
+    if not (doubts and np.array_equal(stored.lots.values, lot.lots.values, equal_nan=True)):
+        return stored
+    doubted = {lot.lots.variables[column] for kind, column in doubts if kind == UNUSABLE_LIMIT}
+    limits = {name: own for name, own in ledger.rules.specifications.items() if name in doubted}
+    new = with_stated_before(
+        replace(lot, lots=with_limits(lot.lots, limits), aside=stored.aside), stored, None, {}
     )
+    return new if any(np.isnan(new.lots.figures(*key)).all() for key in doubts) else stored

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from sqlalchemy import event
 
+from spc.domain.signs import Sign
+from spc.domain.tally import Tally
 from spc.service.incidents import alert_life, incident_life
 from spc.service.incidents.alert_life import Which
 from spc.service.views.incident_view import affected_lots
@@ -186,3 +188,9 @@ def test_one_more_lot_and_the_incidents_of_a_page_cost_no_more_with_many_inciden
 
     few, many = cost(8, "A"), cost(150, "B")
     assert many < 1.05 * few
+
+
+def test_the_order_of_a_lots_kinds_does_not_depend_on_which_alert_was_raised_last():
+    tally = Tally(1)
+    tally.add(Sign(1, 1, alerts={"drift": 1, "specification": 2, "breach": 3}))
+    assert list(tally.kinds) == ["breach", "specification", "drift"]
