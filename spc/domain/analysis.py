@@ -1,7 +1,7 @@
 """One look at files, with no database."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -71,10 +71,7 @@ class Analysis:
             "lots": lots,
             "unscored": unscored,
             "reading_notes": self.new.sourced_notes if self.new else [],
-            "reading_doubts": [
-                {"code": doubt.code, "message": f"{self.new.source}: {doubt.message}"}
-                for doubt in self.new.doubts
-            ]
+            "reading_doubts": [asdict(doubt.about(self.new.source)) for doubt in self.new.doubts]
             if self.new
             else [],
         }

@@ -181,11 +181,7 @@ def study_files(
             for item in each.left_out
         ],
         reading_notes=notes,
-        reading_doubts=[
-            replace(doubt, message=f"{file.source}: {doubt.message}")
-            for file in files
-            for doubt in file.doubts
-        ],
+        reading_doubts=[doubt.about(file.source) for file in files for doubt in file.doubts],
         has_unusual_dates=first.has_unusual_dates,
         units=first.units,
         specifications=first.specifications,

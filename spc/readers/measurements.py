@@ -93,6 +93,9 @@ class Doubt:
     code: str
     message: str
 
+    def about(self, source: str) -> "Doubt":
+        return Doubt(self.code, f"{source}: {self.message}")
+
 
 @dataclass(frozen=True, eq=False)
 class Measurements:

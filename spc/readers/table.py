@@ -16,7 +16,7 @@ from spc.readers import vocabulary as words
 from spc.readers.measurements import Specification
 from spc.readers.messages import listed, quoted, setting
 from spc.readers.options import ReadOptions
-from spc.readers.units import converts
+from spc.readers.units import name_converts
 from spc.readers.values.cells import Cell, Column, Indices, tidy
 
 # A row's number in its source, and its cells.
@@ -120,11 +120,7 @@ class Table:
         """As `find`, or else the one column of this name in a unit that can be converted."""
         if (found := self.find(name)) is not None:
             return found
-        stem, unit = words.split_unit(name)
-        parts = ((column, *words.split_unit(column.name)) for column in self.columns)
-        alike = [
-            one for one, own, other in parts if words.key(own) == words.key(stem) and converts(other, unit)
-        ]
+        alike = [column for column in self.columns if name_converts(column.name, name)]
         return alike[0] if len(alike) == 1 else None
 
     def find(self, name: str) -> Column | None:

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from spc.readers import vocabulary as words
+
 # As plants write them, in any case, where Pint would read another unit or none. To Pint a mil is an angle,
 # and C a coulomb.
 _SPELLINGS = {
@@ -143,3 +145,9 @@ def conversion(source: str, target: str) -> Conversion | Mismatch:
 def converts(source: str, target: str) -> Conversion | None:
     found = conversion(source, target)
     return found if isinstance(found, Conversion) else None
+
+
+def name_converts(source: str, target: str) -> bool:
+    """Whether two headings name one thing, in units that can be converted."""
+    is_alike = words.key_without_unit(source) == words.key_without_unit(target)
+    return is_alike and bool(converts(words.split_unit(source)[1], words.split_unit(target)[1]))

@@ -9,6 +9,9 @@ import pytest
 from spc.errors import InputError
 from spc.readers.options import ReadOptions
 from spc.readers.reading import read_bytes
+from testbed.inspections import as_text
+
+written = as_text
 
 CLEAN = "lot,inner,length\nA,0.99,1250.17\nA,-1.01,1250.21\nB,1.02,1249.87\nB,1.03,1249.9\n"
 VALUES = [[0.99, 1250.17], [-1.01, 1250.21], [1.02, 1249.87], [1.03, 1249.9]]
@@ -49,16 +52,6 @@ def export(name):
 
 def simulated(count, centres, spreads, seed=0):
     return np.random.default_rng(seed).normal(centres, spreads, (count, len(centres))).round(4)
-
-
-def written(rows, delimiter=","):
-    """With a semicolon, numbers have decimal commas."""
-
-    def text(cell):
-        is_comma = delimiter == ";" and isinstance(cell, float)
-        return str(cell).replace(".", ",") if is_comma else str(cell)
-
-    return "".join(delimiter.join(map(text, row)) + "\n" for row in rows)
 
 
 def times(found):

@@ -79,9 +79,8 @@ def _state(
     for owner in owners:
         table.beside[kind, owner.name] = column
         if kind == UNIT:
-            table.units[owner.name] = Counter(filter(None, column.names[1][column.names[0]])).most_common(1)[
-                0
-            ][0]
+            codes, texts = column.names
+            [(table.units[owner.name], _)] = Counter(filter(None, texts[codes])).most_common(1)
     if kind in get_args(words.RowKind):
         tolerances.labels.setdefault(cast(words.RowKind, kind), word)
         # The decimal mark is settled with their help.

@@ -9,18 +9,13 @@ from spc.domain.variable_names import VariableNames
 from spc.errors import InputError
 from spc.readers import vocabulary as words
 from spc.readers.measurements import Specification
-from spc.readers.units import SAME, converts
+from spc.readers.units import SAME, converts, name_converts
 
 
 def successor(name: str, variables: Collection[str], names: VariableNames) -> str:
     """What a variable is called among these: after a renaming, or with another unit in its heading."""
     [called] = names.translated([name], variables)
-    stem, unit = words.split_unit(name)
-    alike = [
-        other
-        for other in variables
-        if words.key((parts := words.split_unit(other))[0]) == words.key(stem) and converts(unit, parts[1])
-    ]
+    alike = [other for other in variables if name_converts(name, other)]
     return alike[0] if called not in variables and len(alike) == 1 else called
 
 

@@ -120,7 +120,7 @@ def _store_as_new(ledger: Ledger, lot: Batch, namesake: StoredLot) -> int:
         ledger.append(named, [key], [row.occurrence + 1])
         return number
     if relation == "more":
-        ledger.rewrite(lot, row.number, ["extended"])
+        ledger.rewrite(lot, row.number, "extended")
     return row.number
 
 
@@ -140,7 +140,7 @@ def settle_held(
         number = row.lot_number
         stored = lot_ranges.one(transaction, owner.id, number)
         if decision == "replace":
-            ledger.rewrite(_for_baseline(ledger, row), number, ["replaced"], reason)
+            ledger.rewrite(_for_baseline(ledger, row), number, "replaced", reason)
         elif decision == "new":
             number = _store_as_new(ledger, _for_baseline(ledger, row), stored)
         lot_store.change_held(

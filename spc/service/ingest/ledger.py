@@ -138,10 +138,9 @@ class Ledger:
         if not (new.set_up or late):
             self._watch_fit(new, earlier)
 
-    def rewrite(self, batch: Batch, first: int, changes: Sequence[str], reason: str = "") -> list[int]:
-        """The lots numbered from `first` have come again, each "extended" or "replaced"."""
-        copies = [batch.take([index]) for index in range(len(batch))]
-        return self.rewrite_each(copies, range(first, first + len(batch)), changes, reason)
+    def rewrite(self, lot: Batch, number: int, change: str, reason: str = "") -> int:
+        """One lot has come again, "extended" or "replaced". Gives what is found in it now."""
+        return self.rewrite_each([lot], [number], [change], reason)[0]
 
     def rewrite_each(
         self, copies: Sequence[Batch], numbers: Sequence[int], changes: Sequence[str], reason: str

@@ -167,9 +167,7 @@ def _restated(
         if (rejects[index] or lot.flags & Flag.UNPROVEN) and (
             new := restated(ledger, number, lot.flags, batch.take([index]), serial)
         ):
-            found[at] = Arrival(
-                "replaced", number, 1, ledger.rewrite(new, number, ["replaced"], BY_ITS_FILE)[0]
-            )
+            found[at] = Arrival("replaced", number, 1, ledger.rewrite(new, number, "replaced", BY_ITS_FILE))
     return found
 
 
@@ -204,6 +202,6 @@ def _retested(
     for lot in (lot for lot in stored if lot.arrival.number in winners):
         own = winners[number := lot.arrival.number]
         copy = with_parts(lot.copy, replace(batch, aside={}), own, serial)
-        [flags] = ledger.rewrite(copy, number, ["replaced"], BY_RETEST)
+        flags = ledger.rewrite(copy, number, "replaced", BY_RETEST)
         taken |= dict.fromkeys(own, Arrival("replaced", number, 1, flags))
     return taken

@@ -72,14 +72,11 @@ def merged_by_part(
     before, now = parts_of(stored, serial), parts_of(arrived, serial)
     if not all(part.is_identified for part in (*before, *now)):
         return None
-    copies = [ledger.as_active(copy.items, copy.version) for copy in record.superseded]
-    former = [parts_of(copy, serial) for copy in copies if copy]
-    stale, in_doubt = former_parts(filter(None, copies), serial, arrived.source)
+    former = list(filter(None, (ledger.as_active(copy.items, copy.version) for copy in record.superseded)))
+    stale, in_doubt = former_parts(former, serial, arrived.source)
     if retests.choice and set(now) & set(in_doubt) - {*before, *stale}:
         return None
-    known = (
-        [*before, *{part for parts in former for part in parts} - set(before)] if retests.choice else before
-    )
+    known = [*before, *{*stale, *in_doubt} - set(before)] if retests.choice else before
     fresh, by_serial = not_among(now, known), {part.serial: part for part in before if part.serial}
     again = [at for at in fresh if now[at].serial in by_serial]
     winners = [at for at in again if retests.settle(ledger, now[at], by_serial[now[at].serial])]
@@ -92,7 +89,11 @@ def merged_by_part(
         return None
     # Anything else that lacks stored items may be a correction that strikes them out.
     is_tail = now[:shared] == before[-shared:] and (leads or bool(fresh))
-    is_sent_again = bool(former) and not fresh and bool(not_among(now, before) or not_among(now, former[0]))
+    is_sent_again = (
+        bool(former)
+        and not fresh
+        and bool(not_among(now, before) or not_among(now, parts_of(former[0], serial)))
+    )
     if not (is_tail or is_sent_again):
         return None
     return Merged("extended" if fresh else "unchanged", with_parts(stored, arrived, fresh, None))

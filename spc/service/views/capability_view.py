@@ -161,9 +161,9 @@ def _rows(run: Sequence[Stretch], name: str, unit: str, method: Method) -> Itera
         [lot for one in run for lot in one.lots.names],
         np.concatenate([one.lots.sizes for one in run]),
     )
-    shared = _by_own_limits(np.column_stack(limits[:2]), _tolerance(run[0].limits(name)))
-    for tolerance, own in shared:
-        starts, chosen = np.cumsum(sizes) - sizes, own & kept
+    starts, ends = np.cumsum(sizes) - sizes, np.column_stack([limits.lower, limits.upper])
+    for tolerance, own in _by_own_limits(ends, _tolerance(run[0].limits(name))):
+        chosen = own & kept
         lots = np.flatnonzero(np.logical_or.reduceat(own, starts))
         counts = np.add.reduceat(chosen, starts, dtype=np.int64)[lots]
         # Without limits there is no index, so no other distribution is worth the time of fitting it.
@@ -173,7 +173,7 @@ def _rows(run: Sequence[Stretch], name: str, unit: str, method: Method) -> Itera
             values[chosen], counts, tolerance, distribution=distribution, confidence=method.confidence
         )
         notes = (*found.notes, *_doubts(run, name)) if specified else ()
-        if not specified and np.isfinite(np.column_stack(limits[:2])[own]).any():
+        if not specified and np.isfinite(ends[own]).any():
             notes = (f"The items have more than {_MOST_LIMITS} different limits, so there are no indices.",)
         found = _as_judged(
             replace(found, notes=notes), values[chosen], ItemLimits(*(one[chosen] for one in limits))

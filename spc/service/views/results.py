@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from spc.domain.findings import SpecificationFault
@@ -131,8 +132,6 @@ def receipt_json(site: Site, receipts: Sequence[Receipt]) -> dict[str, Any]:
         "left_out": left_out,
         "reading_notes": [note for receipt in receipts for note in receipt.notes],
         "reading_doubts": [
-            {"code": doubt.code, "message": f"{receipt.source}: {doubt.message}"}
-            for receipt in receipts
-            for doubt in receipt.doubts
+            asdict(doubt.about(receipt.source)) for receipt in receipts for doubt in receipt.doubts
         ],
     }
