@@ -228,10 +228,11 @@ def covariance_of(residuals: Floats, df: float) -> Floats:
 
 
 def take_logs(lots: Lots, log: Sequence[str]) -> Lots:
-    if not log:
+    """`log` may name variables that these lots lack, such as those that are not charted."""
+    if not (own := [name for name in log if name in lots.variables]):
         return lots
     values = lots.values.astype(np.float64)
-    for name in log:
+    for name in own:
         column = values[:, lots.variables.index(name)]
         if (column <= 0).any():
             row = int(np.argmax(column <= 0))
