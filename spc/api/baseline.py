@@ -4,7 +4,7 @@ import copy
 import math
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,15 +17,17 @@ from spc.baselining.account import UNTRIED
 from spc.baselining.angles import Angles, unwrapped, with_angles
 from spc.baselining.choosing import forced_exact
 from spc.baselining.fitting import known
+from spc.baselining.given import with_known_conditions
 from spc.baselining.options import AUTO, EXACT, StudyOptions
 from spc.baselining.studying import Study, study
 from spc.errors import InputError
-from spc.stats.lots import lot_name
+from spc.stats.lots import Bools, Lots, lot_name
 from spc.stats.models.baseline_model import BaselineModel
 from spc.stats.models.checks import names_in
+from spc.stats.models.expectations.conditions import filled_by_lot
 from spc.stats.models.normal import DEFAULT_ALPHA, NormalLaw
 from spc.stats.monitoring.assessment import Assessment, assess_old
-from spc.stats.phrasing import counted
+from spc.stats.phrasing import counted, listed
 from spc.stats.study.sample_figures import SampleFigures
 
 
@@ -89,6 +91,7 @@ class Baseline:
         false_alerts: float | None = None,
         confidence: float | None = None,
         angles: Sequence[str] = (),
+        given: Sequence[str] = (),
     ) -> "Baseline":
         """Estimate the centre and covariance from an old sample.
 
@@ -133,6 +136,8 @@ class Baseline:
         angles : sequence of str, optional
             Variables in degrees that wrap, as 359.9 lies beside 0.1. Those that do so in the old sample are
             recognised, with a warning.
+        given : sequence of str, optional
+            Conditions such as load or weather, which explain the variables and are not charted.
 
         Returns
         -------
@@ -168,6 +173,7 @@ class Baseline:
             false_alerts=false_alerts,
             confidence=confidence,
             angles=tuple(map(str, names_in(angles))),
+            given=tuple(map(str, names_in(given))),
         )
         options.check()
         old = lots_from_frame(
@@ -177,7 +183,11 @@ class Baseline:
             labels=options.label_columns,
             other_labels=model == AUTO,
             gaps=options.scores_gaps,
+            given=options.given,
         )
+        offered, old = len(old.values), with_known_conditions(old, options.given)
+        if lacking := offered - len(old.values):
+            warnings.warn(f"Left out for want of a condition: {counted(lacking, 'item')}.", stacklevel=2)
         lot = find_lot_column(frame, old.variables) if lot is None else lot
         old, options, turns, concerns = with_angles(old, options, {})
         # The study costs several fits, so it waits until it is asked for, unless it shapes the baseline.
@@ -263,25 +273,20 @@ class Baseline:
         """
         model, lot = self._model, self._lot if lot is None else lot
         lots = lots_from_frame(
-            frame, lot, model.variables, labels=model.label_columns, gaps=model.scores_gaps
+            frame, lot, model.variables, labels=model.label_columns, gaps=model.scores_gaps, given=model.given
         )
-        lots, lacking = unwrapped(lots, self._angles), set[str]()
-        if (
-            model.scores_gaps
-            and (empty := np.isnan(lots.values[:, model.preparation.charted]).all(axis=1)).any()
-        ):
-            if empty.all():
+        lots, lacking, offered = unwrapped(lots, self._angles), set[str](), None
+        if model.given and lots.has_gaps:
+            lots = replace(lots, values=filled_by_lot(lots, model.given_by_lot))
+        if model.scores_gaps:
+            empty = np.asarray(np.isnan(lots.values[:, model.preparation.charted]).all(axis=1))
+            if len(empty) and empty.all():
                 raise InputError("No item of the frame has a reading to judge. Check its columns.")
-            first = lots.name_of_item(int(empty.argmax()))
-            warnings.warn(
-                f"Not judged, for want of any reading: {counted(int(empty.sum()), 'item')}, from lot "
-                f"'{first}'.",
-                stacklevel=2,
-            )
-            lacking = {lots.names[index] for index in lots.lot_of_item[empty].tolist()}
-            lots = lots.only_items(np.asarray(~empty))
+            lots = _without(lots, empty, "any reading", lacking)
+        if model.given and (unknown := np.isnan(lots.values[:, model.preparation.given]).any(axis=1)).any():
+            offered, lots = lots.names, _without(lots, np.asarray(unknown), "a condition", lacking)
         found = Assessment(model, lots)
-        return Scores(found.scores, model.alpha, found.diagnoses, found, lacking)
+        return Scores(found.scores, model.alpha, found.diagnoses, found, lacking, offered)
 
     @property
     def variables(self) -> list[str]:
@@ -365,6 +370,7 @@ class Baseline:
             *(["known centre"] if model.known_target else []),
             *(["random lot variation"] if model.lot_variation == "random" else []),
             *([] if model.is_plain else [f"model {self.model['kind']}"]),
+            *([f"given {listed(model.given)}"] if model.given else []),
             f"alpha {model.alpha:g}",
         ]
         table = pd.DataFrame(
@@ -372,3 +378,13 @@ class Baseline:
             index=[f"log({name})" if name in model.log else name for name in model.variables],
         )
         return f"Baseline: {', '.join(facts)}\n{table}"
+
+
+def _without(lots: Lots, unjudged: Bools, wanted: str, lacking: set[str]) -> Lots:
+    """Warns of the `unjudged` items, and adds their lots to `lacking`."""
+    if not unjudged.any():
+        return lots
+    first, count = lots.name_of_item(int(unjudged.argmax())), counted(int(unjudged.sum()), "item")
+    warnings.warn(f"Not judged, for want of {wanted}: {count}, from lot '{first}'.", stacklevel=3)
+    lacking.update(lots.names[index] for index in lots.lot_of_item[unjudged].tolist())
+    return lots.only_items(~unjudged)

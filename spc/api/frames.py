@@ -27,13 +27,15 @@ def lots_from_frame(
     gaps: bool = False,
     labels: Sequence[str] = (),
     other_labels: bool = False,
+    given: Sequence[str] = (),
 ) -> Lots:
     """A row is an item. Lots keep the order in which they first appear.
 
     `lot` is a column or a level of the index. Without it, a column called "lot" serves if there is one;
     otherwise each row is a lot of its own, numbered from 1. Without `variables`, they are the other columns
     of numbers. With `gaps`, a missing value is NaN rather than an error. The columns in `labels` come along
-    as texts, and with `other_labels` so do all that could name groups.
+    as texts, and with `other_labels` so do all that could name groups. The conditions in `given` are
+    variables in any case, and may have gaps.
     """
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
@@ -44,19 +46,20 @@ def lots_from_frame(
         raise InputError(f"The lots are named by one column. Give its name, not a {type(lot).__name__}.")
     chosen = None if variables is None else [str(name) for name in names_in(variables)]
     lot = find_lot_column(frame, chosen or ()) if lot is None else str(lot)
-    _check_unique(frame, None if chosen is None else [*chosen, lot])
+    _check_unique(frame, None if chosen is None else [*chosen, *given, lot])
     keys = None if lot is None else _lot_keys(frame, lot)
-    if absent := [name for name in labels if name not in frame.columns]:
+    if absent := [name for name in (*labels, *given) if name not in frame.columns]:
         raise InputError(
             f"The frame has no column {quoted(absent)}. Its columns are {quoted(frame.columns)}."
         )
     names = (
-        _measured_columns(frame.drop(columns=list(labels)) if labels else frame, lot)
+        _measured_columns(frame.drop(columns=list(labels)) if labels else frame, lot, given)
         if chosen is None
         else chosen
     )
     if other_labels and chosen is None:
-        names = [name for name in names if not _cycles(frame[name])] or names
+        names = [name for name in names if name in given or not _cycles(frame[name])] or names
+    names = [*names, *(name for name in dict.fromkeys(given) if name not in names)]
     values = _values(frame, names, lot)
     if keys is None:
         numbers = list(map(str, range(1, len(frame) + 1)))
@@ -64,7 +67,11 @@ def lots_from_frame(
         order = np.arange(len(frame))
     else:
         lots, order = Lots.group(names, keys, values)
-    check_finite(replace(lots, values=np.where(np.isnan(lots.values), 0, lots.values)) if gaps else lots)
+    if gaps or given:
+        allowed = np.isnan(lots.values) & np.array([gaps or name in given for name in names])
+        check_finite(replace(lots, values=np.where(allowed, 0, lots.values)))
+    else:
+        check_finite(lots)
     if other_labels:
         others = [
             name for name in frame.columns[~frame.columns.duplicated(keep=False)] if name not in (*names, lot)
@@ -113,7 +120,7 @@ def _lot_keys(frame: pd.DataFrame, lot: str) -> Any:
     )
 
 
-def _measured_columns(frame: pd.DataFrame, lot: str | None) -> list[str]:
+def _measured_columns(frame: pd.DataFrame, lot: str | None, given: Sequence[str]) -> list[str]:
     """Text that is mostly numbers counts too, so that one bad cell is an error and not a lost variable."""
     names = []
     for name, kind in frame.dtypes.items():
@@ -125,7 +132,7 @@ def _measured_columns(frame: pd.DataFrame, lot: str | None) -> list[str]:
             cells = frame[name].dropna().astype(str).str.replace(",", ".")
             if len(cells) and pd.to_numeric(cells, errors="coerce").notna().mean() > 0.5:
                 names.append(name)
-    if numbering := [name for name in names if _is_numbering(frame[name], name)]:
+    if numbering := [name for name in names if name not in given and _is_numbering(frame[name], name)]:
         names = [name for name in names if name not in numbering]
         # The usual lot column is no news, even where another column groups the items.
         if news := [name for name in numbering if name != find_lot_column(frame)]:

@@ -1,6 +1,6 @@
 """Scored lots, as the Python interface shows them."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spc.domain.findings import BREACH, Diagnosis
-from spc.domain.verdict import verdict_of
+from spc.domain.verdict import outside_reasons, verdict_of
 from spc.errors import InputError
 from spc.stats.lots import Ints
 from spc.stats.monitoring.assessment import Assessment
@@ -50,9 +50,10 @@ class Scores:
         diagnose: Callable[[Ints], dict[int, dict[str, Any]]],
         new: Assessment | None = None,
         lacking: Collection[str] = (),
+        offered: Sequence[str] | None = None,
     ) -> None:
-        # The lots with an item that was not judged.
-        self._lacking = lacking
+        # The lots with an item that was not judged. And every lot, if some may have lost all for a condition.
+        self._lacking, self._offered = lacking, offered
         self._scores, self._alpha, self._diagnose, self._new = scores, alpha, diagnose, new
 
     def __len__(self) -> int:
@@ -63,6 +64,8 @@ class Scores:
 
         `t2_total` is T_M² + T_D², and its limit judges `t2_total_adjusted`. `t2_items` is the lot's largest
         T_B², and its limit is the one for the whole lot. `verdict` is "breach", "incomplete" or "pass".
+        With conditions, `outside_range` says which of them lie outside their old range, or is empty. A lot
+        that lacks a condition has no figures.
         """
         scores = self._scores
         columns: dict[str, Any] = {
@@ -85,11 +88,17 @@ class Scores:
         incomplete = columns.get("partial", np.zeros(len(self), dtype=bool))
         if self._lacking:
             incomplete = incomplete | columns["lot"].isin(self._lacking).to_numpy()
+        if self._new and self._new.model.given:
+            said = np.full(len(self), "", dtype=object)
+            for index, outside in self._new.outside_range().items():
+                said[index] = " ".join(reason.summary for reason in outside_reasons(outside))
+            columns["outside_range"], incomplete = pd.Series(said, dtype=object), incomplete | (said != "")
         # By whether a lot breaches, and whether it is incomplete.
         verdicts = np.array([verdict_of(BREACH * a, b) for a in (0, 1) for b in (False, True)], dtype=object)
         columns["verdict"] = pd.Series(verdicts[2 * scores.breach + incomplete], dtype=object, copy=False)
         # Copying column by column is quicker than letting pandas gather them into blocks.
-        return pd.DataFrame({name: column.copy() for name, column in columns.items()}, copy=False)
+        frame = pd.DataFrame({name: column.copy() for name, column in columns.items()}, copy=False)
+        return frame if self._offered is None else _with_unjudged(frame, self._offered)
 
     def item_frame(self) -> pd.DataFrame:
         """A row per item, lot after lot: its number in its lot, its T_B², and the limit for one item."""
@@ -159,7 +168,20 @@ class Scores:
             lines.append(f"  lot {scores.names[index]}: {', '.join(exceeded)}")
         if len(breaching) > _BREACHES_SHOWN:
             lines.append(f"  and {len(breaching) - _BREACHES_SHOWN:,} more; to_frame() has them all")
+        if self._new and (outside := self._new.outside_range()):
+            lines.append(f"  {counted(len(outside), 'lot')} with a condition outside its old range")
         return "\n".join(lines)
+
+
+def _with_unjudged(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """A row for each of these lots. One that the frame lacks is incomplete, and has no item."""
+    blank = dict.fromkeys(frame.select_dtypes(bool).columns, False)
+    blank_texts = {"size": 0, "outside_range": "", "verdict": "incomplete"}
+    frame = frame.set_index("lot")
+    lots = pd.Index(names, name="lot", dtype=frame.index.dtype)
+    fills: dict[str, Any] = {**blank, **blank_texts}
+    columns = {name: frame[name].reindex(lots, fill_value=fills.get(name, np.nan)) for name in frame.columns}
+    return pd.DataFrame(columns).reset_index()
 
 
 def _verdict(name: str, chart: ChartScores) -> dict[str, Any]:

@@ -1,12 +1,13 @@
 """What a baseline says of its model: which it is, why, what that costs, and how it did in its trial."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from spc.baselining.candidates import Candidate
 from spc.baselining.choosing import Choice
 from spc.baselining.concerns import Concern
+from spc.baselining.given import ConditionAccount, condition_accounts, conditions_sentence, explained_shares
 from spc.baselining.hints import flag_value, per_hundred
 from spc.baselining.options import AUTO, CALIBRATED, EXACT, RANDOM_LOTS, WEAR, StudyOptions
 from spc.stats.lots import Floats
@@ -16,7 +17,7 @@ from spc.stats.study.sample_figures import SampleFigures
 from spc.stats.study.structure import find_group_column, find_tool_changes
 from spc.stats.study.trial import Trial
 
-GROUPS = "groups"
+GROUPS, CONDITIONS = "groups", "conditions"
 _FAULTS = {
     "lot_variation": "lots differ by nature",
     "autocorrelation": "successive readings are related",
@@ -56,6 +57,10 @@ class ModelAccount:
     alpha: float | None = None
     false_alerts: float | None = None
     confidence: float | None = None
+    given: list[str] = field(default_factory=list)
+    # What was found of those conditions, and the share of each charted variable's variance that they explain.
+    conditions: list[ConditionAccount] = field(default_factory=list)
+    explained: dict[str, float] = field(default_factory=dict)
 
 
 UNTRIED = ModelAccount(EXACT, "The limits are Hotelling's exact ones.")
@@ -65,10 +70,11 @@ def account_of(choice: Choice, model: BaselineModel, options: StudyOptions) -> M
     """`model` is the chosen one, with its final alpha."""
     groups, wear = model.preparation.groups, model.preparation.wear
     by_lot = RANDOM_LOTS if options.model != EXACT and not model.charts.law.shares_centre else EXACT
-    kind = CALIBRATED if model.charts.why_inexact else WEAR if wear else GROUPS if groups else by_lot
+    expects = WEAR if wear else GROUPS if groups else CONDITIONS if model.given else by_lot
+    sentences = (_what_and_why(choice, options), conditions_sentence(model), _cost(choice, model, options))
     return ModelAccount(
-        kind,
-        f"{_what_and_why(choice, options)} {_cost(choice, model, options)}",
+        CALIBRATED if model.charts.why_inexact else expects,
+        " ".join(filter(None, sentences)),
         _trial(choice.chosen),
         options.model,
         groups.column if groups else None,
@@ -77,6 +83,9 @@ def account_of(choice: Choice, model: BaselineModel, options: StudyOptions) -> M
         options.alpha,
         options.false_alerts,
         options.confidence,
+        model.given,
+        condition_accounts(model),
+        explained_shares(model),
     )
 
 
@@ -92,11 +101,13 @@ def _what_and_why(choice: Choice, options: StudyOptions) -> str:
     if wear := preparation.wear:
         when = f"when {wear.column} changes" if wear.column else "at each tool change"
         parts.append(f"a trend of tool wear that restarts {when}")
-    if len(idle := np.delete(np.arange(len(model.variables)), preparation.charted)):
+    if model.given:
+        parts.append(f"a centre that follows {listed(model.given)}")
+    if len(idle := np.delete(np.arange(len(model.variables)), [*preparation.charted, *preparation.given])):
         names = listed([model.variables[column] for column in idle.tolist()])
         parts.append(f"{names} kept out of T² as constant, computed or empty")
     extras = f", with {listed(parts)}" if parts else ""
-    what = "Hotelling's limits" if groups or wear else "Hotelling's exact limits"
+    what = "Hotelling's limits" if preparation.adjusts else "Hotelling's exact limits"
     if model.charts.why_inexact:
         what = "limits calibrated on the old sample"
     elif not model.charts.law.shares_centre:

@@ -7,8 +7,9 @@ import numpy as np
 
 from spc.baselining.candidates import Candidate, calibrated, exact_model, tried_exact
 from spc.baselining.dependence import SingularError
+from spc.baselining.given import given_columns
 from spc.baselining.options import AUTO, CALIBRATED, RANDOM_LOTS, StudyOptions
-from spc.baselining.preparing import columns_with_readings, constant, prepare
+from spc.baselining.preparing import chartable, constant, prepare
 from spc.errors import InputError
 from spc.stats.lots import Lots
 from spc.stats.models import checks
@@ -39,8 +40,10 @@ class Choice:
 def forced_exact(old: Lots, options: StudyOptions) -> BaselineModel:
     """The exact model as the options give it, with no search and no trial."""
     log = checks.check_log(options.log, old.variables)
-    preparation = Preparation(np.arange(len(old.variables)))
-    if options.scores_gaps or options.label_columns or options.tool_changes or options.model == "wear":
+    given = given_columns(old.variables, options.given)
+    preparation = Preparation(np.delete(np.arange(len(old.variables)), given))
+    expects = options.label_columns or options.tool_changes or options.given or options.model == "wear"
+    if options.scores_gaps or expects:
         preparation = prepare(old, log, options, preparation.charted, _NO_COLUMNS)
     random = RandomLots.lot_variation if options.model == RANDOM_LOTS else options.lot_variation
     return exact_model(old, log, preparation, options, random)
@@ -67,16 +70,14 @@ def choose(old: Lots, options: StudyOptions, on_progress: OnProgress | None = No
     if exact and (by_lot := _random_lots(exact, options)):
         return Choice(by_lot, exact)
     step(2, _STEPS)
-    charted = columns_with_readings(old)
+    charted = chartable(old, options)
     # Constants stay, since a calibrated chart can hold a step in one. Computed columns would only count
     # twice.
     idle = np.setdiff1d(charted, exact.model.preparation.charted) if exact else _NO_COLUMNS
     computed = idle[~constant(old)[idle]]
     preparation = prepare(old, log, options, np.setdiff1d(charted, computed), computed)
     independent = options.lot_variation != RandomLots.lot_variation and _independent(
-        take_logs(
-            preparation.apply_to_old(old, log).adjusted.lots, [name for name in log if name in old.variables]
-        )
+        take_logs(preparation.apply_to_old(old, log).adjusted.lots, log)
     )
     step(3, _STEPS)
     return Choice(calibrated(old, log, preparation, options, independent), exact, obstacle)
@@ -88,7 +89,7 @@ class _NoExactLimits(Exception):
 
 def _exact_on_what_varies(old: Lots, log: tuple[str, ...], options: StudyOptions) -> BaselineModel:
     """Constants and computed columns add nothing to T², so they are set aside and watched by themselves."""
-    charted = np.setdiff1d(columns_with_readings(old), np.flatnonzero(constant(old)))
+    charted = np.setdiff1d(chartable(old, options), np.flatnonzero(constant(old)))
     if not len(charted):
         raise InputError(
             "Every variable of the old sample is constant. Use a finer gauge, or a longer sample."
@@ -107,11 +108,10 @@ def _exact_on_what_varies(old: Lots, log: tuple[str, ...], options: StudyOptions
         try:
             return exact_model(old, log, preparation, options, options.lot_variation)
         except SingularError as error:
-            if (
-                len(computed)
-                or not error.kept
-                or not _are_formulas(old, log, charted, charted[list(error.kept)])
-            ):
+            columns, inputs = (
+                np.union1d(own, preparation.given) for own in (charted, charted[list(error.kept)])
+            )
+            if len(computed) or not error.kept or not _are_formulas(old, log, columns, inputs):
                 raise _NoExactLimits("the covariance is singular") from None
             charted, computed = charted[list(error.kept)], np.delete(charted, list(error.kept))
         except InputError:

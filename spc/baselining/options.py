@@ -37,6 +37,8 @@ class StudyOptions:
     confidence: float | None = None
     # The variables that wrap, each as `name`, or as `name=180` if its turn is not a full one.
     angles: Sequence[str] = ()
+    # The variables that are conditions, such as the load: they explain the others, and are not charted.
+    given: Sequence[str] = ()
 
     @property
     def scores_gaps(self) -> bool:
@@ -71,6 +73,11 @@ class StudyOptions:
             raise InputError(f"--confidence is from 0.5 to 0.99, not {self.confidence:g}. For 90%, give 0.9.")
         if self.tool_column and self.tool_changes:
             raise InputError("Say when the tool changes with --tool-column or with --tool-change, not both.")
+        if self.has_known_figures and self.given:
+            raise InputError(
+                "A known target or covariance can't go with --given, since what the conditions explain is "
+                "measured from the old sample. Leave out one or the other."
+            )
         estimated = self.label_columns or self.tool_changes or self.model in (WEAR, CALIBRATED)
         if self.has_known_figures and estimated:
             raise InputError(

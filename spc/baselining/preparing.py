@@ -1,20 +1,24 @@
-"""Decide what is expected of an item before any model is fitted: its group's centre, and its tool's wear."""
+"""Decide what is expected of an item before any model is fitted: by its group, tool and conditions."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from spc.baselining.options import AUTO, WEAR, StudyOptions
+from spc.baselining.curves import fit_conditions
+from spc.baselining.fitting import check_magnitude
+from spc.baselining.given import given_columns
+from spc.baselining.options import AUTO, CALIBRATED, WEAR, StudyOptions
 from spc.errors import InputError
 from spc.stats.gaps import zeroed
 from spc.stats.lots import Bools, Ints, Lots
 from spc.stats.models.checks import quoted
 from spc.stats.models.expectations.censoring import Margins
+from spc.stats.models.expectations.conditions import Conditions
 from spc.stats.models.expectations.formulas import Formulas
 from spc.stats.models.expectations.groups import Groups
 from spc.stats.models.expectations.wear import Wear, declared, marks
 from spc.stats.models.normal import take_logs
-from spc.stats.models.preparation import Preparation
+from spc.stats.models.preparation import Preparation, background
 from spc.stats.study.structure import find_group_column, find_tool_changes
 
 # A variable with fewer readings than this, and fewer than half of the items, has too few to chart.
@@ -31,6 +35,12 @@ def columns_with_readings(old: Lots) -> Ints:
     return columns
 
 
+def chartable(old: Lots, options: StudyOptions) -> Ints:
+    """The columns that have readings enough, and are no conditions."""
+    others = np.delete(np.arange(len(old.variables)), given_columns(old.variables, options.given))
+    return others[columns_with_readings(old.only_variables(others))]
+
+
 def constant(old: Lots) -> Bools:
     """Up to the last bits, which a conversion of units may disturb."""
     most = np.fmax.reduce(old.values, axis=0)
@@ -40,24 +50,46 @@ def constant(old: Lots) -> Bools:
 def prepare(
     old: Lots, log: tuple[str, ...], options: StudyOptions, charted: Ints, computed: Ints
 ) -> Preparation:
-    """`computed` are the columns that follow from the `charted` ones."""
-    scaled = take_logs(old, log)
+    """`computed` are the columns that follow from the `charted` ones and the conditions."""
+    scaled, given = take_logs(old, log), given_columns(old.variables, options.given)
     margins = Margins.fit(scaled) if options.scores_gaps else None
     readings = margins.resolved(scaled) if margins else scaled
     still = np.intersect1d(np.flatnonzero(constant(readings)), columns_with_readings(old))
     # A contaminant that is nearly always below detection can't be charted, but a high reading is news.
-    traces = np.setdiff1d(np.flatnonzero(old.sides.any(axis=0)), columns_with_readings(old))
+    traces = np.setdiff1d(np.flatnonzero(old.sides.any(axis=0)), [*columns_with_readings(old), *given])
     watched = len(still) + len(traces) + len(computed)
-    formulas = (
-        Formulas.fit(readings.values, still, traces, computed, np.setdiff1d(charted, still))
-        if watched
-        else None
-    )
-    lots = readings.only_variables(charted)
-    groups = _groups(lots, options)
-    if groups:
-        lots = replace(lots, values=lots.values - groups.offsets[groups.of_items(lots)])
-    return Preparation(charted, margins, formulas, groups, _wear(lots, options))
+    inputs = np.setdiff1d(np.union1d(charted, given), still)
+    formulas = Formulas.fit(readings.values, still, traces, computed, inputs) if watched else None
+    if len(given):
+        return Preparation(charted, margins, formulas, *_with_conditions(readings, given, charted, options))
+    groups = _groups(lots := readings.only_variables(charted), options)
+    return Preparation(charted, margins, formulas, groups, _wear(_ungrouped(lots, groups), options))
+
+
+def _ungrouped(lots: Lots, groups: Groups | None) -> Lots:
+    return replace(lots, values=lots.values - groups.offsets[groups.of_items(lots)]) if groups else lots
+
+
+def _with_conditions(
+    readings: Lots, given: Ints, charted: Ints, options: StudyOptions
+) -> tuple[Groups | None, Wear | None, Conditions]:
+    """Conditions can hide groups and wear, so they come first. All that is found is then fitted together."""
+    check_magnitude(readings)
+    lots, tame = readings.only_variables(charted), options.model in (AUTO, CALIBRATED)
+
+    def fitted(groups: Groups | None, wear: Wear | None) -> tuple[Conditions, Lots]:
+        found = fit_conditions(readings, given, charted, background(lots, groups, wear), tame)
+        return found, replace(lots, values=lots.values - found.offsets(found.terms(readings)))
+
+    named = _groups(lots, options) if options.group else None
+    conditions, rest = fitted(named, None)
+    groups = _groups(rest, options)
+    wear = _wear(_ungrouped(rest, groups), options)
+    if wear or (groups and not named):
+        conditions, rest = fitted(groups, wear)
+        groups = groups and Groups.fit(rest, groups.column)
+        wear = wear and wear.refitted(_ungrouped(rest, groups).means)
+    return groups, wear, conditions
 
 
 def _searches(options: StudyOptions) -> bool:

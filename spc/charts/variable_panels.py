@@ -72,8 +72,7 @@ class Stretch:
 
 def _methods(stretches: Sequence[Stretch]) -> Texts:
     def method(model: BaselineModel) -> str | None:
-        adjusted = model.preparation.groups or model.preparation.wear
-        return CALIBRATED if model.charts.why_inexact else APPROXIMATE if adjusted else None
+        return CALIBRATED if model.charts.why_inexact else APPROXIMATE if model.preparation.adjusts else None
 
     methods = np.array([method(stretch.model) for stretch in stretches], dtype=object)
     return np.repeat(methods, [len(stretch.lots) for stretch in stretches])
@@ -117,9 +116,9 @@ def _lines(stretch: Stretch, name: str, unit: str) -> Floats:
     lines = np.array([*means, scaled.deviations[:, 0], *spreads, *_moving_range(stretch, scaled, column)])
     if stretch.expected is not None:
         lines[1:4] += stretch.expected[:, column]
-    if model.preparation.groups:
-        # A lot's readings also differ by their groups' centres, which the limits of its spread don't allow
-        # for.
+    if model.preparation.groups or len(model.given_by_lot) < len(model.given):
+        # A lot's readings also differ by their groups' centres or their conditions, which the limits of its
+        # spread don't allow for.
         lines[5:8] = np.nan
     if name in model.log:
         lines[:4] = np.exp(lines[:4])

@@ -44,6 +44,9 @@ def _findings(lot: Json) -> list[str]:
         "stuck gauge": lot["stuck_gauges"],
         f"{listed([change['variable'] for change in lot['changed']])} changed": lot["changed"],
         "incomplete": lot["verdict"] == "incomplete" and not (lot.get("void") or lot.get("set_up")),
+        f"{listed([one['variable'] for one in lot['outside_range']])} outside its old range": lot[
+            "outside_range"
+        ],
         "partial": lot["partial"],
         "new tool": lot["new_tool"],
         f"{len(lot.get('left_out', ()))} left out": lot.get("left_out"),
@@ -122,10 +125,11 @@ def _variable_row(baseline: Json, index: int) -> list[object]:
     name = baseline["variables"][index]
     limits = baseline["specifications"].get(name, {})
     ends = ["" if limits.get(end) is None else f"{limits[end]:g}" for end in ("lower", "upper")]
+    is_given = name in baseline["model"]["given"]
     return [
         f"log {name}" if name in baseline["log"] else name,
         f"{baseline['centre'][index]:.6g}",
-        f"{baseline['covariance'][index][index] ** 0.5:.4g}",
+        "condition" if is_given else f"{baseline['covariance'][index][index] ** 0.5:.4g}",
         baseline["units"].get(name),
         (" .. ".join(ends) if any(ends) else "") + ", rounded first" * ("decimals" in limits),
     ]

@@ -42,12 +42,14 @@ class Recipe:
         )
 
     def from_files(self, paths: Sequence[Path], read: ReadOptions, zone: str) -> "StudiedBaseline":
-        from spc.domain.old_sample import options_for_old_sample, study_files
+        from spc.domain.old_sample import options_for_old_sample, read_with_conditions, study_files
         from spc.readers.reading import read_file
 
         self.options.check()
         read = options_for_old_sample(read, self.options)
-        first = read_file(paths[0], read, zone=zone)
+        first = read_with_conditions(
+            lambda how: read_file(paths[0], how, zone=zone), read, self.options.given
+        )
         same_variables = ReadOptions(variables=first.variables).over(read)
         others = [read_file(path, same_variables, remembered=first.settled, zone=zone) for path in paths[1:]]
         with progress_bar("Trying models", "steps") as advance:
@@ -160,6 +162,9 @@ def _recipe(
     group: Annotated[
         str | None, _flag("--group", "A centre for each cavity, head or product.", "COLUMN")
     ] = None,
+    given: Annotated[
+        list[str] | None, _flag("--given", "Conditions, such as load, that explain the variables.", "A,B")
+    ] = None,
     missing: Annotated[
         str | None, _flag("--missing", "What becomes of an item with a gap.", "leave-out|score")
     ] = None,
@@ -205,6 +210,7 @@ def _recipe(
         tool_changes=[name for text in tool_change or () for name in comma_list(text)],
         false_alerts=false_alerts,
         confidence=confidence,
+        given=[name for text in given or () for name in comma_list(text)],
         angles=[name for text in angle or () for name in comma_list(text)],
     )
     written, units = _pairs(spec, "--spec", "length=49.5:50.5"), _pairs(unit, "--unit", "length=mm")

@@ -3,7 +3,8 @@
 1. A breach of a T² limit, or an item out of specification, alerts on every lot that has it.
 2. Drift, lots that differ, a stuck or dead gauge, a changed constant and readings that can't show that they
    conform last for many lots. They alert on the lot where they begin.
-   So does each pattern of the run rules.
+   So does each pattern of the run rules. A condition outside its old range alerts when none has been
+   for a good while, since weather crosses the edge of a range again and again.
 3. A finding that the process has switched off never alerts. It is still stored and shown.
 """
 
@@ -22,6 +23,7 @@ LASTING = frozenset(
         Flag.DEAD_SENSOR,
         Flag.RUN_RULE,
         Flag.UNPROVEN,
+        Flag.OUTSIDE_RANGE,
     }
 )
 NOTHING: Findings = frozenset()
@@ -31,6 +33,7 @@ FINDINGS_OF_ALERT = {
     **{str(flag.name).lower(): frozenset({flag}) for flag in Flag if not flag & BREACH},
 }
 _DRIFT, _LOTS_DIFFER = frozenset({Flag.DRIFT}), frozenset({Flag.HOMOGENEITY})
+_OUTSIDE = frozenset({Flag.OUTSIDE_RANGE})
 
 
 def standing_after(before: Findings, flags: int, window_verdict: str) -> Findings:
@@ -51,6 +54,8 @@ def news(lots: JudgedLots, before: Findings, switched_off: Findings) -> Iterator
             going_on = (before & LASTING) - _DRIFT if drift_begins else (before & LASTING) | _DRIFT
             if any(pattern.begins for pattern in lots.details[index].patterns):
                 going_on -= {Flag.RUN_RULE}
+            is_news = lots.details[index].newly_outside
+            going_on = going_on - _OUTSIDE if is_news else going_on | _OUTSIDE
             if alerting := findings_in(flags) - going_on - switched_off:
                 yield index, alerting
         before = standing_after(before, flags, verdict)

@@ -6,6 +6,7 @@ from enum import IntFlag
 from functools import cache
 from typing import Any, Literal, NamedTuple
 
+from spc.stats.models.expectations.conditions import Outside
 from spc.stats.monitoring.drift import Lead
 
 
@@ -28,6 +29,8 @@ class Flag(IntFlag):
     RUN_RULE = 1024
     # A part may be bad, though no reading is known to be outside a limit.
     UNPROVEN = 2048
+    # A condition lies outside the range that it had in the old sample.
+    OUTSIDE_RANGE = 4096
 
 
 BREACH = Flag.T2_MEAN | Flag.T2_DISPERSION | Flag.T2_TOTAL | Flag.T2_ITEMS
@@ -228,11 +231,14 @@ class Details(NamedTuple):
     # If it lacks some of the baseline's groups, such as cavities: those that it has.
     groups: Sequence[str] = ()
     unproven: Sequence[Unproven] = ()
+    outside_range: Sequence[Outside] = ()
+    # Whether it is the first lot for a good while to have that.
+    newly_outside: bool = False
 
     @property
     def incomplete(self) -> bool:
         """Whether some reading of the lot could not be judged in full."""
-        return bool(self.unproven or self.missing or self.aside.items)
+        return bool(self.unproven or self.missing or self.aside.items or self.outside_range)
 
     def to_document(self) -> dict[str, Any] | None:
         document = {
@@ -252,6 +258,8 @@ class Details(NamedTuple):
             "drift_lead": self.drift_lead and self.drift_lead._asdict(),
             "groups": self.groups,
             "unproven": [one._asdict() for one in self.unproven],
+            "outside_range": [one._asdict() for one in self.outside_range],
+            "newly_outside": self.newly_outside,
         }
         return {name: value for name, value in document.items() if value} or None
 
@@ -276,6 +284,8 @@ class Details(NamedTuple):
             Lead(**document["drift_lead"]) if "drift_lead" in document else None,
             document.get("groups", ()),
             [Unproven(**one) for one in document.get("unproven", ())],
+            [Outside(**one) for one in document.get("outside_range", ())],
+            document.get("newly_outside", False),
         )
 
 

@@ -1,7 +1,7 @@
 """All that is decided about new lots, in one pass: scores, L-tests, drift, diagnosis, specification."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -34,6 +34,9 @@ from spc.stats.monitoring.drift import Drift
 from spc.stats.monitoring.run_rules import RULE_SETS
 from spc.stats.monitoring.scoring import ChartScores, LotScores
 from spc.stats.study.phase_one import OldSampleScores
+
+# A condition that hovers at the edge of its range is news again only after so many lots inside it.
+_LOTS_INSIDE = 50
 
 
 @dataclass(frozen=True)
@@ -115,7 +118,7 @@ def _patterns(found: Assessment, name: str) -> dict[int, list[Pattern]]:
     if not (rules := RULE_SETS.get(name)):
         return {}
     model = found.model
-    adjusted = bool(model.preparation.groups or model.preparation.wear or model.charts.why_inexact)
+    adjusted = bool(model.preparation.adjusts or model.charts.why_inexact)
     return {
         index: [
             Pattern(one.variable, name, rules[one.rule].name, one.direction, one.begins, adjusted)
@@ -123,6 +126,15 @@ def _patterns(found: Assessment, name: str) -> dict[int, list[Pattern]]:
         ]
         for index, own in found.patterns(rules).items()
     }
+
+
+def _newly_outside(outside: Iterable[int], earlier: Sequence[int]) -> set[int]:
+    """`outside` are the indices of the lots with a condition outside its range. `earlier` are flags."""
+    if not (own := sorted(outside)):
+        return set()
+    before = [at for at, flags in enumerate(earlier, -len(earlier)) if flags & Flag.OUTSIDE_RANGE]
+    places = [before[-1] if before else -_LOTS_INSIDE - 1, *own]
+    return {index for last, index in itertools.pairwise(places) if index - last > _LOTS_INSIDE}
 
 
 def judge(model: BaselineModel, batch: Batch, rules: Rules, earlier: Earlier) -> Judgement:
@@ -135,6 +147,7 @@ def judge(model: BaselineModel, batch: Batch, rules: Rules, earlier: Earlier) ->
     stuck, dead, changes = found.stuck_gauges(), found.dead_sensors(), found.changes()
     missing, new_tools = found.missing(), set(found.new_tools())
     patterns, unread, groups = _patterns(found, rules.run_rules), found.unread(), found.some_groups()
+    newly_outside = _newly_outside(outside := found.outside_range(), earlier.flags)
 
     scored = _scored(found.scores)
     flags, details = scored.flags.copy(), list(scored.details)
@@ -143,6 +156,7 @@ def judge(model: BaselineModel, batch: Batch, rules: Rules, earlier: Earlier) ->
     flags[list(stuck)] |= int(Flag.STUCK_GAUGE)
     flags[list(dead)] |= int(Flag.DEAD_SENSOR)
     flags[list(changes)] |= int(Flag.CHANGED)
+    flags[list(outside)] |= int(Flag.OUTSIDE_RANGE)
     flags[list(patterns)] |= int(Flag.RUN_RULE)
     # Where the L-tests don't apply every lot has the same note, and most have nothing else.
     for note, alike in itertools.groupby(tests.notes, tests.notes.__getitem__):
@@ -159,6 +173,7 @@ def judge(model: BaselineModel, batch: Batch, rules: Rules, earlier: Earlier) ->
         patterns,
         drift.leads,
         groups,
+        outside,
     )
     for index in new_tools.union(*particulars):
         details[index] = Details(
@@ -175,6 +190,8 @@ def judge(model: BaselineModel, batch: Batch, rules: Rules, earlier: Earlier) ->
             departure=Departure(*diagnoses[index]["departure"]) if index in diagnoses else None,
             drift_lead=drift.leads.get(index),
             groups=groups.get(index, ()),
+            outside_range=outside.get(index, ()),
+            newly_outside=index in newly_outside,
         )
     windows = Windows(tests.value, tests.critical, tests.p_value, tests.lots, tests.verdict)
     methods = np.full(len(batch), drift.method, dtype=object)

@@ -92,6 +92,7 @@ def lot_json(lot: JudgedLot) -> dict[str, Any]:
         "missing": list(details.missing),
         "dead_sensors": list(details.dead_sensors),
         "changed": [change._asdict() for change in details.changes],
+        "outside_range": [one._asdict() for one in details.outside_range],
         "new_tool": details.new_tool,
         "verdict": lot.verdict,
         "incomplete": [reason._asdict() for reason in lot.reasons],

@@ -1,7 +1,7 @@
 """From an old sample's files, or from stored lots, to a studied baseline."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from spc.baselining.angles import with_angles
 from spc.baselining.choosing import OnProgress
 from spc.baselining.concerns import Concern
+from spc.baselining.given import with_known_conditions
 from spc.baselining.options import StudyOptions
 from spc.baselining.studying import study
 from spc.domain.batch import NO_TIME, Batch
@@ -17,11 +18,14 @@ from spc.domain.scales import Scales
 from spc.domain.sorting import Sorted, sort_old_items
 from spc.domain.studied import LeftOutOfFile, Provenance, RemovedLot, StudiedBaseline
 from spc.errors import InputError
+from spc.readers import vocabulary as words
+from spc.readers.all_items import all_items
 from spc.readers.measurements import LOWER, Measurements, Specification
 from spc.readers.nets.figures import far_limit
 from spc.readers.options import ReadOptions
 from spc.readers.units import converts
 from spc.stats.lots import Lots
+from spc.stats.models.checks import quoted
 from spc.stats.phrasing import counted, listed
 
 # With more of a variable's readings left out as mere bounds, its centre is biased.
@@ -123,6 +127,39 @@ def options_for_old_sample(read: ReadOptions, options: StudyOptions) -> ReadOpti
     )
 
 
+def read_with_conditions(
+    read: Callable[[ReadOptions], Measurements], options: ReadOptions, given: Sequence[str]
+) -> Measurements:
+    """A condition is a variable even if it is not listed, or looks like a label, as a set speed does."""
+    file = read(options)
+    if more := [name for name in _as_spelt(given, file.variables) if name not in file.variables]:
+        more = list(dict.fromkeys(_as_spelt(more, list(file.other_columns))))
+        if unknown := [name for name in more if name not in file.other_columns]:
+            raise InputError(
+                f"--given names {quoted(unknown)}, but {file.source} has no such column. "
+                f"Choose from {quoted([*file.variables, *file.other_columns])}."
+            )
+        if taken := [name for name in more if name in file.settled.columns_named()]:
+            raise InputError(
+                f"--given names '{taken[0]}', which {file.other_columns[taken[0]]}. A condition is a column "
+                "of numbers with no other part, such as the load."
+            )
+        file = read(ReadOptions(variables=(*file.variables, *more)).over(options))
+    for name in _as_spelt(given, file.variables) if not len(file.values) and file.left_out else ():
+        if np.isnan(all_items(file).values[:, file.variables.index(name)]).all():
+            raise InputError(
+                f"--given names '{name}', which holds no numbers in {file.source}. A condition is a number, "
+                "such as the load. For a label such as the product, use --group."
+            )
+    return file
+
+
+def _as_spelt(names: Sequence[str], columns: Sequence[str]) -> list[str]:
+    """The readers match a name whatever its case."""
+    spelt = {words.key(column): column for column in columns}
+    return [name if name in columns else spelt.get(words.key(name), name) for name in names]
+
+
 def _in_units(old: Lots, known: Provenance, wanted: Mapping[str, str]) -> tuple[Lots, Provenance]:
     """A unit that can't be converted to is taken for another name of the sample's own."""
     wanted = {name: unit for name, unit in wanted.items() if name in old.variables and unit}
@@ -144,7 +181,7 @@ def study_lots(
     units: Mapping[str, str] | None = None,
 ) -> StudiedBaseline:
     """`units` are those that a person wants the baseline to have."""
-    old, provenance = _in_units(old, provenance, units or {})
+    old, provenance = _in_units(with_known_conditions(old, options.given), provenance, units or {})
     old, options, angles, warnings = with_angles(old, options, provenance.units)
     on_turns = Scales(angles=angles)
     found = study(on_turns.lots(old, {}), options, units=provenance.units, on_progress=on_progress)
@@ -168,7 +205,8 @@ def study_files(
     """All files have the first one's variables, in its order. They are brought to its units."""
     first = files[0]
     files = [first, *map(Scales(first.units).measurements, files[1:])]
-    items = [sort_old_items(file, options.scores_gaps) for file in files]
+    options = replace(options, given=_as_spelt(options.given, first.variables))
+    items = [sort_old_items(file, options.scores_gaps, options.given) for file in files]
     notes = [note for file in files for note in file.sourced_notes]
     old = _old_lots(files, items, notes)
     provenance = Provenance(

@@ -11,14 +11,15 @@ from spc.errors import InputError
 
 FORMAT = "spc-baseline"
 # The first holds exact limits on the readings as they are. The second holds every model, and the
-# third angles too, which a program that passed over them would misjudge.
-PLAIN, GENERAL, WITH_ANGLES = 1, 2, 3
+# third angles and conditions too, which a program that passed over them would misjudge.
+PLAIN, GENERAL, EXTENDED = 1, 2, 3
 
 
 def export_baseline(baseline: StudiedBaseline) -> dict[str, Any]:
     old = baseline.model.old
     items = None if old is None else with_none(old.values)
-    version = WITH_ANGLES if baseline.provenance.angles else PLAIN if baseline.model.is_plain else GENERAL
+    extended = baseline.provenance.angles or baseline.model.given
+    version = EXTENDED if extended else PLAIN if baseline.model.is_plain else GENERAL
     return {"format": FORMAT, "format_version": version, **baseline.to_document(), "old_items": items}
 
 
@@ -34,9 +35,9 @@ def import_baseline(data: bytes, name: str) -> StudiedBaseline:
         raise InputError(f"{name} is not a baseline's JSON ({error}). {remedy}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{name} is not an exported baseline. {remedy}")
-    if (version := document.get("format_version")) not in (PLAIN, GENERAL, WITH_ANGLES):
+    if (version := document.get("format_version")) not in (PLAIN, GENERAL, EXTENDED):
         raise InputError(
-            f"{name} has format {version}, and this program reads {PLAIN} to {WITH_ANGLES}. Upgrade spc."
+            f"{name} has format {version}, and this program reads {PLAIN} to {EXTENDED}. Upgrade spc."
         )
     try:
         items = document["old_items"]

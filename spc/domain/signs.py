@@ -92,7 +92,8 @@ def with_findings(
         groups=details.groups,
         group=only_group or (departure.group if departure else ""),
         unread=[*details.unread, *details.dead_sensors, *details.stuck_gauges, *details.aside.unread]
-        + [one.variable for one in details.unproven],
+        + [one.variable for one in details.unproven]
+        + [""] * bool(details.outside_range),
     )
 
 

@@ -15,8 +15,9 @@ from spc.domain.specification import Checked, check, together
 from spc.errors import InputError
 from spc.readers.all_items import AllItems, all_items
 from spc.readers.measurements import LeftOut, Measurements
-from spc.stats.lots import Bools, Lots
+from spc.stats.lots import Bools, Ints, Lots
 from spc.stats.models.baseline_model import BaselineModel
+from spc.stats.models.expectations.conditions import filled_by_lot, read_by_lot, why_unjudged
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +50,23 @@ def _singly(items: AllItems) -> Lots:
     )
 
 
+def _with_lots_conditions(items: AllItems, columns: Ints, in_doubt: bool = False) -> AllItems:
+    """Each item has its lot's one reading of these conditions. `in_doubt`: if it turns out to be read so."""
+    sound = np.flatnonzero(items.complete | items.gaps_only)
+    if not (len(sound) and np.isnan(items.values[:, columns]).any()):
+        return items
+    lots, order = Lots.group(items.variables, items.lots[sound], _singly(items).values[sound])
+    lots, rows = replace(lots, censoring=items.censored[sound[order]]), sound[order]
+    filled = filled_by_lot(lots, columns[read_by_lot(lots, columns)] if in_doubt else columns)
+    values = items.values.copy()
+    values[rows] = np.where(lots.sides != 0, np.nan, filled)
+    return replace(items, values=values)
+
+
 def _usable(items: AllItems, each: Lots, with_gaps: bool) -> Bools:
-    usable = items.complete | (items.gaps_only & with_gaps & ~np.isnan(each.values).all(axis=1))
-    return np.asarray(usable)
+    # An item whose only gap was a condition may have had it from its lot.
+    enough = ~np.isnan(each.values).all(axis=1) if with_gaps else ~np.isnan(items.values).any(axis=1)
+    return np.asarray(items.complete | (items.gaps_only & enough))
 
 
 def _batch(source: str, items: AllItems, each: Lots, kept: Bools) -> Batch:
@@ -61,12 +76,16 @@ def _batch(source: str, items: AllItems, each: Lots, kept: Bools) -> Batch:
     )
 
 
-def sort_old_items(measurements: Measurements, with_gaps: bool) -> Sorted:
-    if not (with_gaps and measurements.left_out):
+def sort_old_items(measurements: Measurements, with_gaps: bool, given: Sequence[str] = ()) -> Sorted:
+    if not ((with_gaps or given) and measurements.left_out):
         return Sorted(Batch.of(measurements), measurements.left_out)
-    items = all_items(measurements)
+    columns = np.flatnonzero([name in given for name in measurements.variables])
+    items = _with_lots_conditions(all_items(measurements), columns, in_doubt=True)
     kept = _usable(items, each := _singly(items), with_gaps)
-    left_out = [measurements.left_out[index] for index in items.left_out[~kept].tolist()]
+    gaps = np.argwhere(np.isnan(each.values[:, columns]) & kept[:, None]).tolist()
+    reasons = {at: why_unjudged(items.variables[columns[place]]) for at, place in gaps}
+    kept[list(reasons)] = False
+    left_out = [_left_out(measurements, items, at, reasons.get(at)) for at in np.flatnonzero(~kept).tolist()]
     return Sorted(_batch(measurements.source, items, each, kept), left_out)
 
 
@@ -85,7 +104,7 @@ def sort_items(measurements: Measurements, model: BaselineModel, rules: Rules) -
         batch = Batch.of(measurements)
         lots, others = reconciled(batch.lots, *limits)
         return Sorted(replace(batch, lots=lots), other_limits=others)
-    items = all_items(measurements)
+    items = _with_lots_conditions(all_items(measurements), model.given_by_lot)
     each, others = reconciled(_singly(items), *limits)
     kept = _usable(items, each, model.scores_gaps)
     reasons = {at: why for at, why in model.reasons_not_to_judge(each).items() if kept[at]}

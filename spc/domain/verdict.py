@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from spc.domain.findings import BREACH, Details, Flag, Unproven
 from spc.readers.measurements import REJECTED, UNKNOWN_UNIT, UNUSABLE_LIMIT
+from spc.stats.models.expectations.conditions import Outside
 from spc.stats.phrasing import counted, listed
 
 Verdict = Literal["out_of_specification", "breach", "incomplete", "pass"]
@@ -52,6 +53,17 @@ def unproven_reasons(unproven: Iterable[Unproven]) -> list[Reason]:
     ]
 
 
+def outside_reasons(outside: Iterable[Outside]) -> list[Reason]:
+    return [
+        Reason(
+            "outside_range",
+            [name],
+            f"The condition {name} is {value:.6g}, outside its old range of {low:.6g} to {high:.6g}.",
+        )
+        for name, value, low, high in outside
+    ]
+
+
 def left_out_reason(items: int, unread: Iterable[str] = ()) -> Reason:
     return Reason("left_out", list(unread), f"{counted(items, 'item')} could not be scored.")
 
@@ -62,7 +74,7 @@ def reasons(details: Details, void: bool = False, set_up: bool = False, held: bo
         return [Reason("void", [], "The lot is void.")]
     if not (details.incomplete or set_up or held):
         return []
-    found = unproven_reasons(details.unproven)
+    found = unproven_reasons(details.unproven) + outside_reasons(details.outside_range)
     if held:
         found.append(Reason("held", [], "Other readings came under its name, and are held for a decision."))
     if details.aside.items:

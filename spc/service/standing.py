@@ -45,7 +45,7 @@ def _by_last_lot(transaction: Transaction, process: ProcessGlance, findings: Fin
     if process.last_version != process.active_version and findings - _OF_ANY_BASELINE:
         found["unproven"], findings = unjudged_by(process.active_version), findings & _OF_ANY_BASELINE
     [lot] = lot_causes.causes(transaction, process.id, [process.last_number])
-    worst = worst_finding(findings - {Flag.UNPROVEN}, lot.details)
+    worst = worst_finding(findings - {Flag.UNPROVEN, Flag.OUTSIDE_RANGE}, lot.details)
     if doubts := reasons_text(reason.summary for reason in reasons(lot.details)):
         # Mere gaps are not read here: the charts judge what a lot has.
         found["unproven"] = f"Lot {lot.name} is incomplete. {doubts}"

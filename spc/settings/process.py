@@ -28,6 +28,7 @@ Chart = Literal[
     "changed",
     "dead_sensor",
     "unproven",
+    "outside_range",
 ]
 RunRules = Literal["off", "western-electric", "nelson"]
 DEFAULT_WINDOW, LONGEST_WINDOW = 5, 200

@@ -50,6 +50,7 @@ _WHOLE_PARTS = (
     "groups",
     "left_out",
     "unproven",
+    "outside_range",
 )
 _PARTS = (("diagnosis", "variables"), *((name,) for name in _WHOLE_PARTS))
 # Any other lot has no finding and counts in full, so it need not be read.

@@ -22,6 +22,7 @@ _BRIEF = (
     "patterns",
     "drift_lead",
     "unproven",
+    "outside_range",
     "left_out",
 )
 

@@ -12,7 +12,7 @@ from spc.domain.findings import Change, Findings, Flag, SpecificationFault, find
 from spc.domain.judged import JudgedLot, JudgedLots, Point
 from spc.domain.judging import Rules
 from spc.domain.own_limits import OtherLimits
-from spc.domain.verdict import reasons_text, unproven_reasons
+from spc.domain.verdict import outside_reasons, reasons_text, unproven_reasons
 from spc.stats.distributions.generalized import APPROXIMATE
 from spc.stats.models.calibrated.charts import CALIBRATED
 from spc.stats.phrasing import counted, listed
@@ -156,6 +156,17 @@ def _unproven(lot: JudgedLot, number: int) -> Alert:
     return Alert("data", "unproven", f"Lot {lot.name}: not shown to conform", summary, (), number)
 
 
+def _outside_range(lot: JudgedLot, number: int) -> Alert:
+    found = [reason.summary for reason in outside_reasons(lot.details.outside_range)]
+    summary = (
+        f"{reasons_text(found)} The baseline can only extrapolate there, so no such lot passes, and a breach "
+        "may be no fault. If the reading is right and the process runs well, make a new baseline that "
+        "includes these lots."
+    )
+    title = f"Lot {lot.name}: a condition is outside its old range"
+    return Alert("data", "outside_range", title, summary, (), number)
+
+
 def other_limits(source: str, found: Sequence[OtherLimits]) -> Alert:
     summary = reasons_text(one.summary for one in found)
     return Alert("data", "other_limits", f"{source} has other limits than those in force", summary)
@@ -179,6 +190,7 @@ def _lot_alerts(lot: JudgedLot, number: int, findings: Findings, units: Mapping[
         Flag.CHANGED: _changed,
         Flag.DEAD_SENSOR: _dead_sensor,
         Flag.UNPROVEN: _unproven,
+        Flag.OUTSIDE_RANGE: _outside_range,
     }
     return found + [make(lot, number) for flag, make in makers.items() if flag in findings]
 

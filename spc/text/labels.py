@@ -30,6 +30,7 @@ _FINDINGS = {
     Flag.DEAD_SENSOR: ("watch", "Dead sensor"),
     Flag.RUN_RULE: ("watch", "Unusual pattern"),
     Flag.UNPROVEN: ("watch", "Incomplete"),
+    Flag.OUTSIDE_RANGE: ("watch", "New conditions"),
 }
 
 

@@ -52,6 +52,7 @@ CHOICES = {
         "homogeneity": "Lots differ",
         "run_rule": "Run rules",
         "changed": "Fixed value changed",
+        "outside_range": "Condition outside its old range",
     },
 }
 # By kind of section: its heading, what one of them is called, and what it is for.

@@ -2,7 +2,7 @@
 
 from spc.domain.findings import T2_CHARTS, Details, Findings, Flag
 from spc.domain.standing import Standing
-from spc.domain.verdict import reasons_text, unproven_reasons
+from spc.domain.verdict import outside_reasons, reasons_text, unproven_reasons
 from spc.stats.phrasing import listed
 from spc.text.alert_texts import changes_text, outside_text
 from spc.text.numbers import share_text
@@ -55,4 +55,6 @@ def worst_finding(findings: Findings, details: Details) -> tuple[str, str] | Non
         return "run_rule", patterns_text(details.patterns)
     if Flag.UNPROVEN in findings:
         return "unproven", reasons_text(reason.summary for reason in unproven_reasons(details.unproven))
+    if Flag.OUTSIDE_RANGE in findings:
+        return "unproven", reasons_text(reason.summary for reason in outside_reasons(details.outside_range))
     return None

@@ -21,7 +21,7 @@ UNCLOSED = ("open", "acknowledged")
 STATE_CHOICES = {"unclosed": UNCLOSED, **{state: (state,) for state in STATES}}
 _LOOKED_THROUGH = 200
 # These come again and again, each time on another lot.
-_OF_A_GAUGE = ("stuck_gauge", "dead_sensor", "changed")
+_OF_A_GAUGE = ("stuck_gauge", "dead_sensor", "changed", "outside_range")
 _CLOSURE = ("cause", "action", "comment")
 
 

@@ -31,7 +31,9 @@ def _not_charted(model: BaselineModel) -> dict[str, str]:
     formulas, old = model.preparation.formulas, model.old
     found = {}
     for column in np.delete(np.arange(len(model.variables)), model.preparation.charted).tolist():
-        if old is not None and np.isnan(old.values[:, column]).all():
+        if column in model.preparation.given:
+            why = "a condition"
+        elif old is not None and np.isnan(old.values[:, column]).all():
             why = "has no readings"
         elif model.covariance[column, column] == 0:
             why = "constant"

@@ -24,7 +24,7 @@ from spc.stats.capability.families import NORMAL
 from spc.stats.capability.fitting import AUTO
 from spc.stats.capability.indices import Tolerance
 from spc.stats.lots import Bools, Floats, ItemLimits
-from spc.stats.phrasing import counted
+from spc.stats.phrasing import counted, listed
 from spc.store import lot_ranges
 
 # A variable whose items have more different limits than this gets no row for each.
@@ -112,6 +112,8 @@ def _doubts(run: Sequence[Stretch], name: str) -> Iterator[str]:
         yield f"These figures mix every {groups.column}. Choose one {groups.column} to judge it by itself."
     if last.model.preparation.wear:
         yield "The process has a trend from wear, which Cp and Cpk leave out. Quote Pp and Ppk."
+    if last.model.given and name not in last.model.given:
+        yield f"These figures include what {listed(last.model.given)} did, and hold only for like conditions."
 
 
 def _by_own_limits(ends: Floats, in_force: Tolerance) -> list[tuple[Tolerance, Bools]]:

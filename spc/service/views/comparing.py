@@ -143,6 +143,8 @@ def _model_doubts(model: BaselineModel, found: Conditions, label: str, has_ratio
         yield f"Each {groups.column} has its own centre, and a side that mixes them is not one normal sample."
     if model.preparation.wear:
         yield "The process has a trend from wear, so the two sides may differ only in the age of their tools."
+    if model.given:
+        yield f"The variables follow {listed(model.given)}, so the sides may differ only in their conditions."
     if has_ratio and (found.on_lot_means or model.lot_variation == "random"):
         yield "The ratio of two T² assumes that lots are alike. These vary, so its p-value is too small."
 

@@ -10,7 +10,10 @@ MODELS = {
     "calibrated": "Calibrated on the old sample",
 }
 # What a baseline's model turned out to be.
-MODEL_KINDS = MODELS | {"groups": "A centre for each group"}
+MODEL_KINDS = MODELS | {
+    "groups": "A centre for each group",
+    "conditions": "A centre that follows the conditions",
+}
 GAPS = {"score": "judged on what it has", "leave-out": "left out"}
 LAYOUTS = {
     "items": "A row for each item",
@@ -38,6 +41,7 @@ _FIELDS = {
     "clean": "Remove breaching lots",
     "max-discard": "Largest share removed",
     "log": "Logarithm",
+    "given": "Condition",
     "group": "A centre for each",
     "missing": "An item with a gap is",
     "tool-column": "Column that names the tool",

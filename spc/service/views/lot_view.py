@@ -91,7 +91,7 @@ def _pictures(
     if rows[0].alone is None:
         rows = diagnosis.contributions(part := "mean")
     pair = telling_pair(view.law, view.lots, rows[0].variable, part)
-    adjusted = bool(model.preparation.groups or model.preparation.wear) or view.forecast is not None
+    adjusted = model.preparation.adjusts or view.forecast is not None
     # Where a forecast is followed, the old readings wander far beyond the ellipse of its errors.
     old = model.prepared_old.adjusted.lots if model.prepared_old and view.forecast is None else None
     return {
@@ -142,6 +142,7 @@ def lot_view(site: Site, process: str, number: int) -> dict[str, Any]:
         found.diagnoses(this, rules.units, batch.item_name)[0]
     )
     expected = found.expected()
+    centre = zip(model.variables, raw_centre(model, None if expected is None else expected[0]), strict=True)
     return {
         **around,
         "lot": lot,
@@ -153,7 +154,7 @@ def lot_view(site: Site, process: str, number: int) -> dict[str, Any]:
         "labels": list(batch.labels),
         "decimals": [_decimals(column) for column in batch.lots.values.T.tolist()],
         "items": _items(record, batch, rules),
-        "centre": raw_centre(model, None if expected is None else expected[0]),
+        "centre": [None if name in model.given else level for name, level in centre],
         "expects": expected is not None,
         "means": with_none(batch.lots.means[0]),
         "deviations": with_none(batch.lots.deviations[0]),

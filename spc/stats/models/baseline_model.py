@@ -13,6 +13,7 @@ from spc.stats.lots import Floats, Ints, Lots
 from spc.stats.models import checks
 from spc.stats.models.calibrated.calibrated_model import CalibratedModel
 from spc.stats.models.exact import ExactModel
+from spc.stats.models.expectations.conditions import why_unjudged
 from spc.stats.models.model import Model
 from spc.stats.models.normal import NormalLaw, stored_names, take_logs
 from spc.stats.models.preparation import Preparation, Prepared
@@ -49,7 +50,7 @@ class BaselineModel:
     @property
     def is_plain(self) -> bool:
         """Whether it is a normal law on the readings as they are, and nothing more."""
-        prepared = any((self.scores_gaps, self.preparation.groups, self.preparation.wear))
+        prepared = self.scores_gaps or self.preparation.adjusts
         return not (prepared or self.charts.why_inexact) and self._charts_all
 
     @property
@@ -61,6 +62,17 @@ class BaselineModel:
         """The labels that new lots must bring."""
         groups, wear = self.preparation.groups, self.preparation.wear
         return [part.column for part in (groups, wear) if part and part.column]
+
+    @property
+    def given(self) -> list[str]:
+        """The conditions. They are among the variables, and are not charted."""
+        return [self.variables[column] for column in self.preparation.given.tolist()]
+
+    @property
+    def given_by_lot(self) -> Ints:
+        """The columns of the conditions that are read once a lot."""
+        conditions = self.preparation.conditions
+        return conditions.columns[conditions.by_lot] if conditions else self.preparation.given
 
     def transform(self, lots: Lots) -> Lots:
         return take_logs(lots, self.log)
@@ -134,6 +146,8 @@ class BaselineModel:
                 model.scores_gaps,
                 charted,
                 model.label_columns,
+                model.given,
+                model.given_by_lot.tolist(),
                 groups and groups.names,
             )
 
@@ -151,6 +165,8 @@ class BaselineModel:
                 np.isnan(lots.values[:, self.preparation.charted]).all(axis=1),
                 "it has no reading that is charted",
             )
+        for name in reversed(self.given):
+            note(np.isnan(lots.values[:, self.variables.index(name)]), why_unjudged(name))
         if (groups := self.preparation.groups) is not None:
             labels = lots.label(groups.column)
             for label in set(labels[groups.codes(labels) < 0].tolist()):
@@ -182,6 +198,7 @@ class BaselineModel:
         preparation = documents.from_document(Preparation, document["preparation"])
         kinds = [kind for kind in MODELS if kind.key in document]
         documents.require(len(kinds) == 1 and preparation.charted[-1] < len(variables), "model")
+        documents.require((preparation.given < len(variables)).all(), "conditions")
         charts = kinds[0].from_document(document[kinds[0].key])
         documents.require(
             charts.law.variables == tuple(variables[column] for column in preparation.charted), "model"

@@ -1,13 +1,15 @@
-"""From readings to what a model charts: no bounds, no idle columns, and no groups or wear."""
+"""From readings to what a model charts: no bounds, no idle columns, and no groups, wear or conditions."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from spc.errors import InputError
 from spc.stats.documents import require
 from spc.stats.lots import Floats, Ints, Lots, Texts
 from spc.stats.models.expectations.censoring import Margins
+from spc.stats.models.expectations.conditions import Conditions, why_unjudged
 from spc.stats.models.expectations.formulas import Formulas
 from spc.stats.models.expectations.groups import Groups
 from spc.stats.models.expectations.wear import Tool, ToolLog, Wear
@@ -17,7 +19,7 @@ from spc.stats.monitoring.scoring import Widening
 
 
 class Spent(NamedTuple):
-    """The degrees of freedom that groups and wear take from within the old lots and from their means."""
+    """The degrees of freedom that expectations take from within the old lots and from their means."""
 
     within: int
     between: int
@@ -40,7 +42,7 @@ class Prepared:
 
 @dataclass(frozen=True, eq=False)
 class Preparation:
-    """Groups and wear have a column for each charted variable, and the rest for every variable."""
+    """Groups, wear and conditions have a column for each charted variable, and the rest for every one."""
 
     charted: Ints
     # With these, items that lack readings or have bounds for them are judged. Without, they are left out.
@@ -48,6 +50,7 @@ class Preparation:
     formulas: Formulas | None = None
     groups: Groups | None = None
     wear: Wear | None = None
+    conditions: Conditions | None = None
 
     def __post_init__(self) -> None:
         p = len(self.charted)
@@ -57,6 +60,20 @@ class Preparation:
         )
         require(self.groups is None or self.groups.offsets.shape[1] == p, "groups")
         require(self.wear is None or self.wear.slopes.shape == (p,), "trend")
+        if conditions := self.conditions:
+            behind = (len(self.groups.names) if self.groups else 1) + bool(self.wear)
+            require(conditions.explained.shape == (p,) and len(conditions.typical) == behind, "conditions")
+            require(not np.isin(conditions.columns, self.charted).any(), "conditions")
+
+    @property
+    def adjusts(self) -> bool:
+        """Whether items are set against what is expected of each, and not against the one centre."""
+        return bool(self.groups or self.wear or self.conditions)
+
+    @property
+    def given(self) -> Ints:
+        """The columns of the conditions."""
+        return self.conditions.columns if self.conditions else np.empty(0, dtype=np.int64)
 
     def apply(
         self,
@@ -70,16 +87,21 @@ class Preparation:
         readings = take_logs(lots, log)
         if self.margins:
             readings = self.margins.resolved(readings)
-        if not (self.groups or self.wear):
+        if not self.adjusts:
             raw = lots if lots.censoring is None else undo_logs(readings, log)
             return Prepared(readings, Adjusted(raw.only_variables(self.charted)))
 
         charted = readings.only_variables(self.charted)
         shifts, owners, errors = np.zeros_like(charted.values), None, np.zeros((3, len(lots)))
+        items: Ints | int = self.conditions.items if self.conditions else 0
         if self.groups:
-            codes, items = self.groups.of_items(lots), self.groups.counts.sum()
+            codes, items = self.groups.of_items(lots), int(self.groups.counts.sum())
             shifts, owners = self.groups.offsets[codes], self.groups.owners(codes)
             errors += self.groups.errors(lots, codes)
+        if self.conditions:
+            terms = self.conditions.terms(self._with_conditions(readings))
+            shifts = shifts + self.conditions.offsets(terms)
+        ages = None
         if self.wear:
             ungrouped = replace(charted, values=charted.values - shifts)
             tools = tools or self.wear.tools(ungrouped, before, tool_log or ToolLog())
@@ -87,8 +109,11 @@ class Preparation:
             shifts = shifts + np.repeat(self.wear.offsets(ages), lots.sizes, axis=0)
             if not self.groups:
                 items = len(self.wear.ages) * lots.sizes
-                errors[[0, 2]] += 1 / items
             errors[[0, 2]] += self.wear.leverage(ages, doubts) / lots.sizes
+        if not self.groups:
+            errors[[0, 2]] += 1 / items
+        if self.conditions:
+            errors += self.conditions.errors(lots, terms, background(lots, self.groups, self.wear, ages))
         of_mean, of_spread, of_item = errors
         own, shared = 1 / lots.sizes, 1 / items
         adjusted = Adjusted(
@@ -99,15 +124,33 @@ class Preparation:
         )
         return Prepared(readings, adjusted, shifts, owners, tools)
 
+    def _with_conditions(self, readings: Lots) -> Lots:
+        if len(gaps := np.argwhere(np.isnan(readings.values[:, self.given]))):
+            row, place = gaps[0].tolist()
+            why = why_unjudged(readings.variables[self.given[place]])
+            raise InputError(f"An item of lot '{readings.name_of_item(row)}' can't be judged: {why}.")
+        return readings
+
     def apply_to_old(self, old: Lots, log: tuple[str, ...]) -> Prepared:
         return self.apply(
             old, log, tools=[Tool(age, 0.0) for age in self.wear.ages.tolist()] if self.wear else None
         )
 
     def spent(self, old: Lots) -> Spent:
-        trend = int(self.wear is not None)
+        within, between = self.conditions.spent if self.conditions else NOTHING_SPENT
+        between += self.wear is not None
         if not self.groups:
-            return Spent(0, trend)
+            return Spent(within, between)
         codes, more = self.groups.of_items(old), len(self.groups.names) - 1
         by_lot = (np.maximum.reduceat(codes, old.starts) == np.minimum.reduceat(codes, old.starts)).all()
-        return Spent(0, more + trend) if by_lot else Spent(more, trend)
+        return Spent(within, between + more) if by_lot else Spent(within + more, between)
+
+
+def background(lots: Lots, groups: Groups | None, wear: Wear | None, ages: Floats | None = None) -> Floats:
+    """What is fitted together with the conditions. Without `ages`, the lots are the old ones."""
+    columns = np.ones((len(lots.values), 1))
+    if groups:
+        columns = (groups.of_items(lots)[:, None] == np.arange(len(groups.names))).astype(float)
+    if wear is None:
+        return columns
+    return np.column_stack([columns, np.repeat(wear.ages if ages is None else ages, lots.sizes)])

@@ -13,6 +13,7 @@ from spc.stats.hypothesis.l_criteria import NOT_APPLICABLE
 from spc.stats.lots import Floats, Ints, Lots
 from spc.stats.models.baseline_model import BaselineModel
 from spc.stats.models.checks import check_finite, quoted
+from spc.stats.models.expectations.conditions import Outside
 from spc.stats.models.expectations.wear import Tool, ToolLog
 from spc.stats.models.model import Past
 from spc.stats.models.preparation import Prepared
@@ -208,6 +209,11 @@ class Assessment:
     def unread(self) -> dict[int, list[str]]:
         """The variables of which a lot has no reading at all."""
         return self._named(self.lots.counts == 0) if self.lots.has_gaps else {}
+
+    def outside_range(self) -> dict[int, list[Outside]]:
+        """For each lot that was made at conditions which the old sample did not have: those conditions."""
+        conditions = self.model.preparation.conditions
+        return conditions.outside(self._prepared.readings, self.model.log) if conditions else {}
 
     def some_groups(self) -> dict[int, list[str]]:
         """For each lot that lacks some of the baseline's groups: those that it has."""

@@ -10,7 +10,6 @@ from scipy import special
 from spc.stats.diagnosis.contributions import variance_ratio_tail
 from spc.stats.lots import Floats
 from spc.stats.models.baseline_model import BaselineModel
-from spc.stats.models.normal import NormalLaw
 from spc.stats.phrasing import Scale, figure, listed
 from spc.stats.study.sample_errors import NEARLY_ONE, Errors, Sample, errors_of_both, fisher_z
 from spc.stats.study.sample_figures import SampleFigures
@@ -69,7 +68,7 @@ def compare(
         sentences = ["The two versions have no variable on the same scale to compare."]
     elif not changed:
         sentences = ["Centre, spreads and correlations agree with the earlier version, within chance."]
-    settings = _changed_settings(new.charts.law, old.charts.law)
+    settings = [*_changed_settings(new, old), *_about_conditions(new, old)]
     return {
         "summary": " ".join([*sentences, *settings]),
         "changed": changed,
@@ -168,11 +167,22 @@ def _changed_correlations(new: _Side, old: _Side, common: list[str]) -> list[dic
     ]
 
 
-def _changed_settings(new: NormalLaw, old: NormalLaw) -> list[str]:
+def _about_conditions(new: BaselineModel, old: BaselineModel) -> list[str]:
+    sentences = []
+    if set(new.given) != set(old.given):
+        before, now = (listed(model.given) or "none" for model in (old, new))
+        sentences.append(f"The conditions were {before}, and are now {now}.")
+    if new.given or old.given:
+        sentences.append("Each centre is that of its own old sample's conditions, and moves with them.")
+    return sentences
+
+
+def _changed_settings(after: BaselineModel, before: BaselineModel) -> list[str]:
+    new, old = after.charts.law, before.charts.law
     both = [name for name in new.variables if name in old.variables]
     lists = {
-        "Added": [name for name in new.variables if name not in both],
-        "Dropped": [name for name in old.variables if name not in both],
+        "Added": [name for name in new.variables if name not in (*both, *before.given)],
+        "Dropped": [name for name in old.variables if name not in (*both, *after.given)],
         "Now logged, so not compared": [name for name in both if name in new.log and name not in old.log],
         "No longer logged, so not compared": [
             name for name in both if name in old.log and name not in new.log

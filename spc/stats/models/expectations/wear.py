@@ -86,6 +86,10 @@ class Wear:
                 ages[first] += round(ahead)
         return _line(means, ages, column)
 
+    def refitted(self, means: Floats) -> "Wear":
+        """To other means of the same old lots."""
+        return _line(means, self.ages, self.column)
+
     def read_ages(self, means: Floats) -> tuple[Floats, Floats]:
         """The age that each lot's mean suggests by itself, and its standard error."""
         weights = np.where(np.isnan(means), 0, self.slopes / self.noise**2)
