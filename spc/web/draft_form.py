@@ -100,6 +100,7 @@ class DraftForm:
             alpha=StudyOptions.alpha if alpha is None else alpha,
             target={name: target for name, target in targets.items() if target is not None} or None,
             log=[name for name in self._names("log") if name in self._keys],
+            given=[name for name in self._names("given") if name in self._keys],
             angles=list(self._angles().values()),
             lot_variation="random" if fields.get("random") else "none",
             exclude=list(dict.fromkeys([*self._names("exclude"), *typed])),

@@ -2,6 +2,7 @@
 
 import re
 from html import unescape
+from urllib.parse import quote
 
 import pytest
 
@@ -10,6 +11,7 @@ from spc.service.baselines.versions import get_version, rules_for
 from spc.service.specification_changes import change_specifications
 from spc.service.views.field_names import with_fields
 from tests.support.plant import OLD_SAMPLE, calm, items
+from tests.support.pump import VARIABLES, pump
 from tests.web.clients import sqlite_only, text_of
 from tests.web.signed_in import expect, forgive_refusals, open_as
 
@@ -219,3 +221,23 @@ def test_the_server_itself_refuses_a_doubtful_reading_that_is_not_confirmed(web)
     draft = studied(engineer, uploaded(engineer, content.encode())[1])
     assert "only ever rises" in text_of(activate(engineer, draft))
     assert web.plant.rows("baselines") == []
+
+
+def test_a_condition_is_ticked_inherited_and_named_on_a_lots_page(web):
+    def content(frame):
+        return frame.rename(columns={"load": "<b>load</b>"}).round(4).to_csv(index=False).encode()
+
+    engineer, old = web.program("engineer"), content(pump(1, 40, 3))
+    load = quote("<b>load</b>", safe="")
+    chosen = {"variable": [load, "air", *VARIABLES], "given": [load, "air"]}
+    draft = studied(engineer, uploaded(engineer, old, "pump")[1] | chosen)
+    assert "Not in T²: <b>load</b> (a condition), air (a condition)." in text_of(draft)
+    activate(engineer, draft)
+    later = engineer.get(uploaded(engineer, old, "pump")[0]).text
+    assert len(re.findall(r'name="given" value="[^"]*" checked', later)) == 2
+
+    web.plant.ingest(content(pump(2, 1, 3, load=100, first=100)), process="pump")
+    for link in ("/processes/pump/lots/1", "/processes/pump", "/"):
+        page = engineer.get(link)
+        assert "is 100, outside its old range of" in text_of(page)
+        assert "<b>load</b>" not in page.text

@@ -10,6 +10,7 @@ from spc.service.admin import notes_and_plans
 from spc.service.ingest.corrections import void_lots
 from spc.service.ingest.held import list_held
 from tests.support.plant import OLD_INDIVIDUALS, calm, csv_of, items
+from tests.support.pump import GIVEN, pump
 from tests.web.clients import sqlite_only, text_of
 from tests.web.signed_in import expect, forgive_refusals, open_as
 
@@ -230,3 +231,10 @@ def test_many_held_lots_are_settled_at_once_but_none_that_came_after_the_page(we
     assert [lot["lot"] for lot in list_held(web.site)] == ["A"]
     assert stored_values(web) == [calm(seed).tolist() for seed in (0, 11, 2, 13)]
     assert [row["reason"] for row in web.plant.rows("audit")].count("gauge reset") == 4
+
+
+def test_a_condition_is_typed_once_for_its_lot(web):
+    web.plant.baseline(pump(1, 40, 2).round(4).to_csv(index=False).encode(), given=GIVEN)
+    operator = web.program("operator")
+    operator.send_form(ENTER, **sheet(operator, "T1", [[50, 10, 63, 30, 10], ["", "", 63.5, 30.3, 10.4]]))
+    assert [(lot["size"], lot["verdict"]) for lot in web.plant.lots()] == [(2, "pass")]

@@ -279,6 +279,7 @@ def like_active(site: Site, choices: Choices) -> Choices:
         tool_column=before.tool_column,
         false_alerts=before.false_alerts,
         confidence=before.confidence,
+        given=model.given,
     )
     if (reading := _reading_like(site, choices, active)) is None:
         return replace(choices, study=study)
@@ -288,7 +289,7 @@ def like_active(site: Site, choices: Choices) -> Choices:
     study = replace(
         study, angles=[name if one.turn == FULL_TURN else f"{name}={one.turn!r}" for name, one in angles]
     )
-    study = replace(study, log=model.log, target=centre if model.known_target else None)
+    study = replace(study, log=model.log, given=model.given, target=centre if model.known_target else None)
     return replace(choices, study=study, reading=ReadOptions(variables=model.variables).over(reading))
 
 

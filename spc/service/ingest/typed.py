@@ -233,6 +233,7 @@ def queries_about(site: Site, sheet: Sheet, typed: TypedLot) -> list[Query]:
     if any(lot.status == "unchanged" for lot in coming.lots) and not coming.left_out:
         return []
     unjudged = {item.row - 1: item.reason for item in coming.left_out}
+    given = sheet.version.baseline.model.preparation.given.tolist()
     for row, cells in filled.items():
         found += _odd_readings(sheet, row, cells)
         empty = [at for at in range(first, len(cells)) if not cells[at].strip()]
@@ -240,8 +241,9 @@ def queries_about(site: Site, sheet: Sheet, typed: TypedLot) -> list[Query]:
         if row in unjudged:
             fate = "It will be checked against the specification, but left out of the charts."
             found.append(Query(place, f"Item {row + 1}: {unjudged[row]}. {fate}"))
-        elif empty:
-            names = listed([sheet.columns[at] for at in empty])
+        # An item that can be judged has had any empty condition from its lot.
+        elif gaps := [sheet.columns[at] for at in empty if at - first not in given]:
+            names = listed(gaps)
             found.append(Query(place, f"Item {row + 1} has no {names}. It will be judged on what it has."))
     usual = sheet.version.baseline.model.usual_size
     if len(filled) < usual and (skipped := [row for row in range(len(typed.rows)) if row not in filled]):
