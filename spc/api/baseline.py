@@ -29,6 +29,7 @@ from spc.stats.models.normal import DEFAULT_ALPHA, NormalLaw
 from spc.stats.monitoring.assessment import Assessment, assess_old
 from spc.stats.phrasing import counted, listed
 from spc.stats.study.sample_figures import SampleFigures
+from spc.stats.study.sensitivity import sensitivity_json
 
 
 class Baseline:
@@ -319,8 +320,9 @@ class Baseline:
 
     @property
     def model(self) -> dict[str, Any]:
-        """The model's `kind`, a `summary` of why it was chosen, and its `trial` on the old sample."""
-        return asdict(studied.account if (studied := self._study()) else UNTRIED)
+        """The model's `kind`, a `summary` of why it was chosen, its `trial`, and its `sensitivity`."""
+        account = studied.account if (studied := self._study()) else UNTRIED
+        return {**asdict(account), "sensitivity": sensitivity_json(self._model)}
 
     def _study(self) -> Study | None:
         if self._studied is None and self._model.old is not None:

@@ -1,5 +1,7 @@
 """What a baseline says of its model: which it is, why, what that costs, and how it did in its trial."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,10 +12,10 @@ from spc.baselining.concerns import Concern
 from spc.baselining.given import ConditionAccount, condition_accounts, conditions_sentence, explained_shares
 from spc.baselining.hints import flag_value, per_hundred
 from spc.baselining.options import AUTO, CALIBRATED, EXACT, RANDOM_LOTS, WEAR, StudyOptions
-from spc.stats.lots import Floats
 from spc.stats.models.baseline_model import BaselineModel
 from spc.stats.phrasing import counted, figure, listed, percent
 from spc.stats.study.sample_figures import SampleFigures
+from spc.stats.study.sensitivity import promises
 from spc.stats.study.structure import find_group_column, find_tool_changes
 from spc.stats.study.trial import Trial
 
@@ -66,12 +68,19 @@ class ModelAccount:
 UNTRIED = ModelAccount(EXACT, "The limits are Hotelling's exact ones.")
 
 
-def account_of(choice: Choice, model: BaselineModel, options: StudyOptions) -> ModelAccount:
+def account_of(
+    choice: Choice, model: BaselineModel, options: StudyOptions, units: Mapping[str, str]
+) -> ModelAccount:
     """`model` is the chosen one, with its final alpha."""
     groups, wear = model.preparation.groups, model.preparation.wear
     by_lot = RANDOM_LOTS if options.model != EXACT and not model.charts.law.shares_centre else EXACT
     expects = WEAR if wear else GROUPS if groups else CONDITIONS if model.given else by_lot
-    sentences = (_what_and_why(choice, options), conditions_sentence(model), _cost(choice, model, options))
+    sentences = (
+        _what_and_why(choice, options),
+        conditions_sentence(model),
+        _cost(choice, model, options),
+        _promise(model, units),
+    )
     return ModelAccount(
         CALIBRATED if model.charts.why_inexact else expects,
         " ".join(filter(None, sentences)),
@@ -138,16 +147,12 @@ def _why(choice: Choice, options: StudyOptions) -> str:
     return "nothing in the old sample speaks against them"
 
 
-def _typical(model: BaselineModel, shifts: Floats) -> float:
+def _typical_shift(model: BaselineModel) -> float:
     """In standard deviations of an item."""
-    deviations = SampleFigures(model).deviation
+    shifts, deviations = model.charts.revealed_shifts(model.usual_size), SampleFigures(model).deviation
     if (formulas := model.preparation.formulas) is not None:
         deviations[formulas.columns] = np.nan
     return float(np.nanmedian(model.widened(shifts) / np.where(deviations > 0, deviations, np.nan)))
-
-
-def _typical_shift(model: BaselineModel) -> float:
-    return _typical(model, model.charts.revealed_shifts(model.usual_size))
 
 
 def _cost(choice: Choice, model: BaselineModel, options: StudyOptions) -> str:
@@ -161,16 +166,38 @@ def _cost(choice: Choice, model: BaselineModel, options: StudyOptions) -> str:
             ", where the exact limits would claim "
             f"{figure(_typical_shift(choice.rejected.model.with_alpha(model.alpha)))}"
         )
-    if (steps := model.charts.revealed_steps()) is not None and (
-        step := _typical(model, steps)
-    ) < _typical_shift(model):
-        sentence += f"; a step of {figure(step)} that lasts alarms within three lots"
     if options.confidence:
         sentence += (
             f"; the limits are widened so that they keep their rate with {percent(options.confidence)} "
             "confidence"
         )
     return f"{sentence}."
+
+
+def _promise(model: BaselineModel, units: Mapping[str, str]) -> str:
+    """Of the typical and the worst variable, constants and computed columns aside."""
+    varying, sentences = [one for one in promises(model) if one.deviation], []
+    if kept := [one for one in varying if math.isfinite(one.widest)]:
+        worst = max(kept, key=lambda one: one.widest)
+        way = max((1, -1), key=lambda way: (round(worst.deviations(way), 6), way))
+        amount = f"{figure(worst.step(way) or 0)} {units.get(worst.variable, '')}".strip()
+        amount += "" if worst.up == worst.down else " up" if way > 0 else " down"
+        size = f"{amount} ({figure(worst.widest)} standard deviations)"
+        if len(kept) == 1:
+            sentences.append(f"A lasting step of {size} in {worst.variable} alarms within ten lots.")
+        else:
+            typical = figure(float(np.median([one.widest for one in kept])))
+            sentences.append(
+                f"A lasting step of {typical} standard deviations typically alarms within ten lots; the "
+                f"worst variable, {worst.variable}, needs {size}."
+            )
+    if blind := [
+        one.variable + (" upwards" if one.down else " downwards" if one.up else "")
+        for one in varying
+        if math.isinf(one.widest)
+    ]:
+        sentences.append(f"No step is sure to alarm in {listed(blind)}.")
+    return " ".join(sentences)
 
 
 def _trial(candidate: Candidate) -> TrialAccount:

@@ -67,7 +67,7 @@ def study(
         model = model.with_alpha(confident_alpha(model.charts.law, model.usual_size, options.confidence))
     return Study(
         model,
-        account_of(choice, model, asked),
+        account_of(choice, model, asked, units or {}),
         chosen.homogeneity,
         tuple(removed),
         (*chosen.concerns, *group_concerns(model)),

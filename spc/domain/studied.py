@@ -27,6 +27,7 @@ from spc.stats.angles import Angle
 from spc.stats.lots import Floats, Lots
 from spc.stats.models.baseline_model import BaselineModel
 from spc.stats.study.sample_figures import SampleFigures
+from spc.stats.study.sensitivity import sensitivity_json
 
 
 @dataclass(frozen=True)
@@ -205,7 +206,8 @@ class StudiedBaseline:
 
     def to_json(self) -> dict[str, Any]:
         """docs/json.md describes this shape."""
-        model = self.model
+        model, known = self.model, self.provenance.model_dump(mode="json", exclude={"reading"})
+        known["model"]["sensitivity"] = sensitivity_json(model)
         return {
             "variables": list(model.variables),
             "centre": model.centre.tolist(),
@@ -218,7 +220,7 @@ class StudiedBaseline:
             "items": 0 if model.old is None else len(model.old.values),
             "lots": [lot_json(lot) for lot in self.judged_old_lots() or ()],
             "warnings": self.warnings,
-            **self.provenance.model_dump(mode="json", exclude={"reading"}),
+            **known,
             "reading": self.provenance.reading.model_dump(mode="json", exclude_none=True),
         }
 

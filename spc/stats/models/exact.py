@@ -11,13 +11,15 @@ from spc.stats.diagnosis.causes import View
 from spc.stats.distributions.generalized import APPROXIMATE
 from spc.stats.gaps import filled
 from spc.stats.lots import Floats, Ints, Lots
-from spc.stats.models.model import Adjusted, Charted, Outlook, Past
+from spc.stats.models.model import Adjusted, Charted, Outlook, Past, Steps
 from spc.stats.models.normal import NormalLaw
 from spc.stats.monitoring.drift import Drift, drift
 from spc.stats.monitoring.each_variable import VariableLimits, variable_limits
 from spc.stats.monitoring.partial import score_with_gaps, views_with_gaps
 from spc.stats.monitoring.scoring import LotScores, score
+from spc.stats.study.baseline_luck import usual_lot_size
 from spc.stats.study.exact_outlook import exact_outlook, revealed_shifts
+from spc.stats.study.exact_steps import lasting_steps
 from spc.stats.study.phase_one import score_old_sample
 
 
@@ -94,8 +96,9 @@ class ExactModel:
     def revealed_shifts(self, size: int) -> Floats:
         return revealed_shifts(self.law, size)
 
-    def revealed_steps(self) -> None:
-        return None
+    def sensitivity(self, size: int | None = None) -> Steps:
+        """Give the lots' usual `size` where it is known: a law without its old sample can only guess it."""
+        return Steps.about_centre(self.law, lasting_steps(self.law, size or usual_lot_size(self.law)))
 
     def renamed(self, variables: tuple[str, ...], log: tuple[str, ...]) -> Self:
         old = self.law.old and replace(self.law.old, variables=variables)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, Self
 
+import numpy as np
+
 from spc.stats.diagnosis.causes import View
 from spc.stats.lots import Floats, Ints, Lots
 from spc.stats.models.normal import NormalLaw
@@ -11,8 +13,11 @@ from spc.stats.monitoring.drift import Drift
 from spc.stats.monitoring.each_variable import VariableLimits
 from spc.stats.monitoring.scoring import LotScores, Widening
 
-# The chance with which one lot reveals the shifts that a model quotes.
+# The chance with which the shifts and steps that a model quotes are revealed.
 POWER = 0.9
+# The lots within which a lasting step is to alarm.
+WITHIN = 10
+_LARGEST_LOG = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +71,23 @@ class Outlook:
     method: str
 
 
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """For each variable, the lasting step that alarms within WITHIN lots of the usual size, with the chance
+    POWER. Both are positive and in raw units, and NaN where no step does.
+    """
+
+    up: Floats
+    down: Floats
+
+    @classmethod
+    def about_centre(cls, law: NormalLaw, steps: Floats) -> "Steps":
+        """From steps on the law's scale that are the same both ways."""
+        logged = np.array([name in law.log for name in law.variables])
+        level, factor = np.exp(law.centre * logged), np.minimum(steps, _LARGEST_LOG)
+        return cls(*(np.where(logged, level * np.abs(np.expm1(way * factor)), steps) for way in (1, -1)))
+
+
 class Model(Protocol):
     """Its variables are the charted ones. Figures are on the log scale for those that it takes logs of."""
 
@@ -92,8 +114,7 @@ class Model(Protocol):
     def revealed_shifts(self, size: int) -> Floats:
         """For each variable, the sudden shift that one lot reveals with the chance POWER."""
 
-    def revealed_steps(self) -> Floats | None:
-        """For each variable, the lasting step that alarms within three lots, if that is watched for."""
+    def sensitivity(self) -> Steps: ...
 
     def renamed(self, variables: tuple[str, ...], log: tuple[str, ...]) -> Self: ...
 

@@ -20,7 +20,7 @@ from spc.stats.models.calibrated.mean_watch import ALONE, RUN, SHIFT, TOGETHER, 
 from spc.stats.models.calibrated.metric import KNEE, Metric, unsoftened
 from spc.stats.models.calibrated.onsets import LOOK_BACK, find_onset, lead_columns
 from spc.stats.models.calibrated.series import Signals, run_medians
-from spc.stats.models.model import POWER, Adjusted, Charted, Outlook, Past
+from spc.stats.models.model import POWER, Adjusted, Charted, Outlook, Past, Steps
 from spc.stats.models.normal import FixedLots, NormalLaw, RandomLots, take_logs, undo_logs
 from spc.stats.monitoring.drift import Drift, Lead, excursions
 from spc.stats.monitoring.each_variable import VariableLimits, variable_limits
@@ -250,10 +250,11 @@ class CalibratedModel:
         alone = self._lone_errors() + special.ndtri(POWER)
         return np.minimum(together, alone) * self._error_spread(np.array([size]))[0]
 
-    def revealed_steps(self) -> Floats:
-        return (
-            self.fitted.means.series.revealed_steps(self.alpha * RUN, special.ndtri(POWER))
-            * self.fitted.scale
+    def sensitivity(self) -> Steps:
+        """By one lot or by three in a row, whichever needs less, as if the noise were normal."""
+        runs = self.fitted.means.series.revealed_steps(self.alpha * RUN, special.ndtri(POWER))
+        return Steps.about_centre(
+            self.law, np.minimum(runs * self.fitted.scale, self.revealed_shifts(self.fitted.size))
         )
 
     def renamed(self, variables: tuple[str, ...], log: tuple[str, ...]) -> Self:
