@@ -13,6 +13,10 @@ class NotFoundError(InputError):
     """A process, baseline, lot or alert that does not exist."""
 
 
+class MissingVariableError(InputError):
+    """A source that has no column for a variable that was asked for."""
+
+
 class UnavailableFileError(InputError):
     """A file that is missing or can't be opened.
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spc.baselining.candidates import Candidate, calibrated, exact_model, tried_exact
+from spc.baselining.concerns import AlikeWithinLots
 from spc.baselining.dependence import SingularError
 from spc.baselining.given import given_columns
 from spc.baselining.options import AUTO, CALIBRATED, RANDOM_LOTS, StudyOptions
@@ -154,7 +155,7 @@ def _random_lots(exact: Candidate, options: StudyOptions) -> Candidate | None:
     except InputError:
         return None
     # Items that are alike within a lot are what this model allows for.
-    concerns = [each for each in found.concerns if "items within a lot" not in each.message]
+    concerns = [each for each in found.concerns if not isinstance(each, AlikeWithinLots)]
     return replace(found, concerns=concerns) if replace(found, concerns=concerns).holds else None
 
 

@@ -34,7 +34,6 @@ _COARSE = 0.75
 # Readings that come this near to zero, in standard deviations, and never cross it are bounded there.
 _NEAR_ZERO = 0.1
 _UNSURE = 50
-_BOUNDED = "end at zero by nature"
 # The joint test of tails has a level of its own, since heavy tails are the commonest cause of false alarms.
 _JOINT_LEVEL, _JOINTLY_HEAVY, _WITHOUT_WILDEST = 0.003, 1.05, 0.1
 # Under these the exact limits don't keep their rate. The others make them wide, or the diagnosis unsure.
@@ -54,6 +53,14 @@ class Concern:
     code: str
     message: str
     remedy: str
+
+
+class AlikeWithinLots(Concern):
+    """Autocorrelation among the items of a lot, and not from one lot to the next."""
+
+
+class SkewedByNature(Concern):
+    """Non-normality in which some variable's values end at zero."""
 
 
 def find_concerns(
@@ -76,7 +83,7 @@ def find_concerns(
         # Values that are skewed by nature breach by nature.
         *(
             ()
-            if any(_BOUNDED in one.remedy for one in shapes)
+            if any(isinstance(one, SkewedByNature) for one in shapes)
             else _breaching_lots(model, scores, bool(variation))
         ),
         *_unequal_spreads(homogeneity),
@@ -123,10 +130,10 @@ def _lot_variation(model: NormalLaw, lots: Lots, scores: LotScores) -> Iterator[
 
 def _autocorrelation(lots: Lots) -> Iterator[Concern]:
     individuals = lots.sizes.max() == 1
-    series = [(lots.means, np.array([len(lots)]), "items" if individuals else "lot means")]
+    series = [(lots.means, np.array([len(lots)]), "items" if individuals else "lot means", False)]
     if not individuals:
-        series.append((lots.values, lots.sizes, "items within a lot"))
-    for values, runs, what in series:
+        series.append((lots.values, lots.sizes, "items within a lot", True))
+    for values, runs, what, within in series:
         correlation, p_values = assumptions.serial_correlation(values, runs)
         flagged = (p_values < LEVEL / len(series) / len(p_values)) & (np.abs(correlation) > _CORRELATED)
         if columns := _ranked(correlation, flagged):
@@ -136,7 +143,7 @@ def _autocorrelation(lots: Lots) -> Iterator[Concern]:
                 remedy = (
                     "Look for over-adjustment, or for two machines or gauges taking turns: chart those apart."
                 )
-            elif what == "items within a lot":
+            elif within:
                 effect = "A lot's spread then understates the process's, so lot means alarm too often."
                 remedy = "Take a lot's items further apart, or use --lot-variation random."
             else:
@@ -147,7 +154,7 @@ def _autocorrelation(lots: Lots) -> Iterator[Concern]:
                     'are harmless, add "drift" to alerts_off.'
                 )
             message = f"There is autocorrelation between successive {what} in {named}. {effect}"
-            yield Concern("autocorrelation", message, remedy)
+            yield (AlikeWithinLots if within else Concern)("autocorrelation", message, remedy)
 
 
 def _non_normality(model: NormalLaw, raw: Lots, lots: Lots, lots_differ: bool) -> Iterator[Concern]:
@@ -193,7 +200,7 @@ def _non_normality(model: NormalLaw, raw: Lots, lots: Lots, lots_differ: bool) -
         )
     if bounded:
         remedies.append(
-            f"The values of {listed(bounded)} {_BOUNDED}, so they are skewed "
+            f"The values of {listed(bounded)} end at zero by nature, so they are skewed "
             "and have no log: use --model auto."
         )
     if len(mended) + len(bounded) < len(named):
@@ -201,7 +208,7 @@ def _non_normality(model: NormalLaw, raw: Lots, lots: Lots, lots_differ: bool) -
             f"A log transform would not help{' the rest' if mended or bounded else ''}: look for wrong "
             "readings or mixed sources, and leave those lots out with --exclude or --clean."
         )
-    yield Concern(
+    yield (SkewedByNature if bounded else Concern)(
         "non_normal",
         f"There is marked non-normality in {listed(named)}, so items and spreads will raise more false "
         "alarms than alpha.",

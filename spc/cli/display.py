@@ -136,6 +136,9 @@ def _variable_row(baseline: Json, index: int) -> list[object]:
 
 
 def show_baseline(baseline: Json) -> None:
+    from spc.readers.layouts.column_roles import TEXT
+    from spc.readers.layouts.interpretation import HOLDS_TIMES, NAMES_LOTS
+
     lots, df = baseline["lots"], baseline["df"]
     items = sum(lot["size"] for lot in lots)
     size = (
@@ -161,7 +164,7 @@ def show_baseline(baseline: Json) -> None:
     say()
     if others := baseline["other_columns"]:
         say(f"Not variables: {'; '.join(f'{name} ({why})' for name, why in others.items())}.")
-        if any(why not in ("names the lots", "holds the times", "is text") for why in others.values()):
+        if any(why not in (NAMES_LOTS, HOLDS_TIMES, TEXT) for why in others.values()):
             say("To watch one of these, list it with the others in --variables.")
     for lot in baseline["removed"]:
         say(f"Lot {lot['lot']} is left out. {lot['reason']}")

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spc.errors import InputError
+from spc.errors import InputError, MissingVariableError
 from spc.readers import vocabulary as words
 from spc.readers.layouts.long_values import without_units
 from spc.readers.messages import listed, quoted, setting
@@ -49,7 +49,7 @@ _NUMBER_AND_UNIT = re.compile(r"[-+]?(?:\d*[.,]\d+ ?\D{1,5}|\d+(?: ?%|°.?| [^\W
 def named_variables(table: Table, names: Sequence[str]) -> list[Column]:
     found = [table.find_variable(name) for name in names]
     if missing := [name for name, column in zip(names, found, strict=True) if column is None]:
-        raise InputError(
+        raise MissingVariableError(
             f"it has no column for the variable{'s' * (len(missing) > 1)} {listed(missing)}. Its columns are "
             f"{table.names()}. Add or rename the column in the file, or correct the name if you gave it "
             f"in {setting('variables')}."

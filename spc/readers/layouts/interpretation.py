@@ -39,7 +39,7 @@ from spc.readers.values.cells import Column, Floats, Indices, Texts
 from spc.readers.values.decimals import settle_decimal
 from spc.readers.values.times import read_times
 
-HOLDS_TIMES = "holds the times"
+NAMES_LOTS, HOLDS_TIMES = "names the lots", "holds the times"
 
 _SLAB = 8192
 _ROWS_TRIED = 20_000
@@ -80,7 +80,7 @@ def _measure(table: Table, source: str, hints: Hints, arranged: Arranged) -> Mea
     taken = {
         table.require(name, option): reason
         for name, option, reason in (
-            (grouping.column, "lot_column", "names the lots"),
+            (grouping.column, "lot_column", NAMES_LOTS),
             (layout.product_column, "product_column", "names the product"),
         )
         if name

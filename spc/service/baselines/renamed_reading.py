@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from spc.baselining.hints import flag_value
-from spc.errors import InputError, UnavailableFileError
+from spc.errors import InputError, MissingVariableError, UnavailableFileError
 from spc.readers import vocabulary as words
 from spc.readers.measurements import Measurements
 from spc.readers.preview import Preview, preview
@@ -111,7 +111,7 @@ def _as_named(version: Version, read: Read, how: How) -> Measurements:
     if readings:
         return min(readings, key=_unread)
     # A fault other than a wrong name is the one to tell of.
-    if telling := [error for error in refusals if "no column for the variable" not in str(error)]:
+    if telling := [error for error in refusals if not isinstance(error, MissingVariableError)]:
         raise telling[0]
     raise type(refusals[0])(f"{refusals[0]}{_advice(version, read, how)}")
 
