@@ -18,6 +18,7 @@ from spc.baselining.angles import Angles, unwrapped, with_angles
 from spc.baselining.choosing import forced_exact
 from spc.baselining.fitting import known
 from spc.baselining.given import with_known_conditions
+from spc.baselining.lot_variables import with_lot_readings
 from spc.baselining.options import AUTO, EXACT, StudyOptions
 from spc.baselining.studying import Study, study
 from spc.errors import InputError
@@ -186,7 +187,7 @@ class Baseline:
             gaps=options.scores_gaps,
             given=options.given,
         )
-        offered, old = len(old.values), with_known_conditions(old, options.given)
+        offered, old = len(old.values), with_lot_readings(with_known_conditions(old, options.given))
         if lacking := offered - len(old.values):
             warnings.warn(f"Left out for want of a condition: {counted(lacking, 'item')}.", stacklevel=2)
         lot = find_lot_column(frame, old.variables) if lot is None else lot
@@ -277,8 +278,8 @@ class Baseline:
             frame, lot, model.variables, labels=model.label_columns, gaps=model.scores_gaps, given=model.given
         )
         lots, lacking, offered = unwrapped(lots, self._angles), set[str](), None
-        if model.given and lots.has_gaps:
-            lots = replace(lots, values=filled_by_lot(lots, model.given_by_lot))
+        if lots.has_gaps and len(model.read_by_lot):
+            lots = replace(lots, values=filled_by_lot(lots, model.read_by_lot))
         if model.scores_gaps:
             empty = np.asarray(np.isnan(lots.values[:, model.preparation.charted]).all(axis=1))
             if len(empty) and empty.all():
@@ -376,7 +377,7 @@ class Baseline:
             f"alpha {model.alpha:g}",
         ]
         table = pd.DataFrame(
-            {"centre": model.centre, "standard deviation": SampleFigures(model).deviation},
+            {"centre": model.centre, "standard deviation": SampleFigures(model).own_deviation},
             index=[f"log({name})" if name in model.log else name for name in model.variables],
         )
         return f"Baseline: {', '.join(facts)}\n{table}"

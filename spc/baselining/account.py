@@ -11,6 +11,7 @@ from spc.baselining.choosing import Choice
 from spc.baselining.concerns import Concern
 from spc.baselining.given import ConditionAccount, condition_accounts, conditions_sentence, explained_shares
 from spc.baselining.hints import flag_value, per_hundred
+from spc.baselining.lot_variables import read_once
 from spc.baselining.options import AUTO, CALIBRATED, EXACT, RANDOM_LOTS, WEAR, StudyOptions
 from spc.stats.models.baseline_model import BaselineModel
 from spc.stats.phrasing import counted, figure, listed, percent
@@ -63,6 +64,8 @@ class ModelAccount:
     # What was found of those conditions, and the share of each charted variable's variance that they explain.
     conditions: list[ConditionAccount] = field(default_factory=list)
     explained: dict[str, float] = field(default_factory=dict)
+    # The charted variables that are read once a lot.
+    lot_variables: list[str] = field(default_factory=list)
 
 
 UNTRIED = ModelAccount(EXACT, "The limits are Hotelling's exact ones.")
@@ -78,6 +81,7 @@ def account_of(
     sentences = (
         _what_and_why(choice, options),
         conditions_sentence(model),
+        _of_the_lot(model.lot_variables),
         _cost(choice, model, options),
         _promise(model, units),
     )
@@ -95,6 +99,7 @@ def account_of(
         model.given,
         condition_accounts(model),
         explained_shares(model),
+        model.lot_variables,
     )
 
 
@@ -147,9 +152,15 @@ def _why(choice: Choice, options: StudyOptions) -> str:
     return "nothing in the old sample speaks against them"
 
 
+def _of_the_lot(names: list[str]) -> str:
+    if not names:
+        return ""
+    return f"The variable{'s' * (len(names) > 1)} {read_once(names)}, and charted in the lot mean alone."
+
+
 def _typical_shift(model: BaselineModel) -> float:
     """In standard deviations of an item."""
-    shifts, deviations = model.charts.revealed_shifts(model.usual_size), SampleFigures(model).deviation
+    shifts, deviations = model.charts.revealed_shifts(model.usual_size), SampleFigures(model).own_deviation
     if (formulas := model.preparation.formulas) is not None:
         deviations[formulas.columns] = np.nan
     return float(np.nanmedian(model.widened(shifts) / np.where(deviations > 0, deviations, np.nan)))

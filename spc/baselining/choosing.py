@@ -9,10 +9,11 @@ from spc.baselining.candidates import Candidate, calibrated, exact_model, tried_
 from spc.baselining.concerns import AlikeWithinLots
 from spc.baselining.dependence import SingularError
 from spc.baselining.given import given_columns
+from spc.baselining.lot_variables import lot_variables, read_once
 from spc.baselining.options import AUTO, CALIBRATED, RANDOM_LOTS, StudyOptions
 from spc.baselining.preparing import chartable, constant, prepare
 from spc.errors import InputError
-from spc.stats.lots import Lots
+from spc.stats.lots import Ints, Lots
 from spc.stats.models import checks
 from spc.stats.models.baseline_model import BaselineModel
 from spc.stats.models.calibrated.calibration import FEWEST_LOTS, wild_readings
@@ -60,7 +61,10 @@ def choose(old: Lots, options: StudyOptions, on_progress: OnProgress | None = No
     log, step = checks.check_log(options.log, old.variables), on_progress or (lambda *_: None)
     step(0, _STEPS)
     exact = obstacle = None
-    if options.model == AUTO:
+    of_lots = np.intersect1d(lot_variables(old), chartable(old, options))
+    if options.model == AUTO and len(of_lots):
+        obstacle = _without_spread(old, of_lots)
+    elif options.model == AUTO:
         try:
             exact = tried_exact(_exact_on_what_varies(old, log, options))
         except _NoExactLimits as why:
@@ -77,11 +81,23 @@ def choose(old: Lots, options: StudyOptions, on_progress: OnProgress | None = No
     idle = np.setdiff1d(charted, exact.model.preparation.charted) if exact else _NO_COLUMNS
     computed = idle[~constant(old)[idle]]
     preparation = prepare(old, log, options, np.setdiff1d(charted, computed), computed)
+    preparation = replace(preparation, by_lot=of_lots if len(of_lots) else None)
     independent = options.lot_variation != RandomLots.lot_variation and _independent(
         take_logs(preparation.apply_to_old(old, log).adjusted.lots, log)
     )
     step(3, _STEPS)
     return Choice(calibrated(old, log, preparation, options, independent), exact, obstacle)
+
+
+def _without_spread(old: Lots, of_lots: Ints) -> str:
+    """Why there are no exact limits for variables of the lot. It refuses where there are no others either."""
+    if len(old) < FEWEST_LOTS:
+        raise InputError(
+            f"Since {read_once([old.variables[column] for column in of_lots.tolist()])}, the limits must be "
+            f"calibrated, which takes {FEWEST_LOTS} lots, and the old sample has {len(old)}. Add lots, or "
+            "list the other variables in --variables."
+        )
+    return "exact limits need every variable to vary within a lot"
 
 
 class _NoExactLimits(Exception):

@@ -8,6 +8,7 @@ from scipy import special
 
 from spc.baselining import rounding
 from spc.baselining.hints import flag_value, individuals_hint
+from spc.baselining.lot_variables import lot_variables
 from spc.errors import InputError
 from spc.stats.lots import Floats, Lots
 from spc.stats.models.checks import quoted
@@ -152,9 +153,10 @@ def _constant(old: Lots, column: int, noise: float, scaled: Lots, scope: Scope) 
     name = old.variables[column]
     if np.ptp(scaled.values[:, column]) <= 2 * noise:
         return f"'{name}' is constant (always {old.values[0, column]:.10g})"
-    return f"'{name}' " + (
-        "has the same mean in every lot" if scope == "means" else "is constant within each lot"
-    )
+    if scope == "means":
+        return f"'{name}' has the same mean in every lot"
+    why = ": it is read once a lot, and exact limits need a spread within lots"
+    return f"'{name}' is constant within each lot{why if column in lot_variables(old) else ''}"
 
 
 def _too_small(old: Lots, df: int, scope: Scope) -> str:

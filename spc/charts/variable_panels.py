@@ -81,7 +81,8 @@ def _methods(stretches: Sequence[Stretch]) -> Texts:
 def _moving_range(stretch: Stretch, scaled: Lots, column: int) -> Floats:
     """Value, upper limit and centre. No limit is calibrated for it, so a calibrated model gives none."""
     model, name, lines = stretch.model, scaled.variables[0], np.full((3, len(scaled)), np.nan)
-    values, law = np.where(scaled.sizes == 1, scaled.means[:, 0], np.nan), model.charts.law
+    single = (scaled.sizes == 1) | (name in model.lot_variables)
+    values, law = np.where(single, scaled.means[:, 0], np.nan), model.charts.law
     if model.charts.why_inexact or name not in law.variables:
         lines[0, 1:] = np.abs(np.diff(values))
     else:
@@ -120,6 +121,8 @@ def _lines(stretch: Stretch, name: str, unit: str) -> Floats:
         # A lot's readings also differ by their groups' centres or their conditions, which the limits of its
         # spread don't allow for.
         lines[5:8] = np.nan
+    if name in model.lot_variables:
+        lines[4:8] = np.nan
     if name in model.log:
         lines[:4] = np.exp(lines[:4])
     conversion = stretch.to_unit(name, unit)

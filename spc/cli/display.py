@@ -125,11 +125,15 @@ def _variable_row(baseline: Json, index: int) -> list[object]:
     name = baseline["variables"][index]
     limits = baseline["specifications"].get(name, {})
     ends = ["" if limits.get(end) is None else f"{limits[end]:g}" for end in ("lower", "upper")]
-    is_given = name in baseline["model"]["given"]
+    model, deviation = baseline["model"], f"{baseline['covariance'][index][index] ** 0.5:.4g}"
     return [
         f"log {name}" if name in baseline["log"] else name,
         f"{baseline['centre'][index]:.6g}",
-        "condition" if is_given else f"{baseline['covariance'][index][index] ** 0.5:.4g}",
+        "condition"
+        if name in model["given"]
+        else "once a lot"
+        if name in model["lot_variables"]
+        else deviation,
         baseline["units"].get(name),
         (" .. ".join(ends) if any(ends) else "") + ", rounded first" * ("decimals" in limits),
     ]

@@ -10,6 +10,7 @@ from spc.baselining.angles import with_angles
 from spc.baselining.choosing import OnProgress
 from spc.baselining.concerns import Concern
 from spc.baselining.given import with_known_conditions
+from spc.baselining.lot_variables import with_lot_readings
 from spc.baselining.options import StudyOptions
 from spc.baselining.studying import study
 from spc.domain.batch import NO_TIME, Batch
@@ -181,7 +182,8 @@ def study_lots(
     units: Mapping[str, str] | None = None,
 ) -> StudiedBaseline:
     """`units` are those that a person wants the baseline to have."""
-    old, provenance = _in_units(with_known_conditions(old, options.given), provenance, units or {})
+    old = with_lot_readings(with_known_conditions(old, options.given))
+    old, provenance = _in_units(old, provenance, units or {})
     old, options, angles, warnings = with_angles(old, options, provenance.units)
     on_turns = Scales(angles=angles)
     found = study(on_turns.lots(old, {}), options, units=provenance.units, on_progress=on_progress)

@@ -2,11 +2,12 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spc.baselining.lot_variables import lot_variables
 from spc.domain.batch import Batch
 from spc.domain.findings import Aside, SpecificationFault
 from spc.domain.judging import Rules
@@ -50,21 +51,23 @@ def _singly(items: AllItems) -> Lots:
     )
 
 
-def _with_lots_conditions(items: AllItems, columns: Ints, in_doubt: bool = False) -> AllItems:
-    """Each item has its lot's one reading of these conditions. `in_doubt`: if it turns out to be read so."""
+def _with_lots_readings(
+    items: AllItems, columns: Ints, among: Callable[[Lots], Ints] | None = None
+) -> AllItems:
+    """Each item has its lot's one reading of these columns, or of those `among` them that are read so."""
     sound = np.flatnonzero(items.complete | items.gaps_only)
     if not (len(sound) and np.isnan(items.values[:, columns]).any()):
         return items
     lots, order = Lots.group(items.variables, items.lots[sound], _singly(items).values[sound])
     lots, rows = replace(lots, censoring=items.censored[sound[order]]), sound[order]
-    filled = filled_by_lot(lots, columns[read_by_lot(lots, columns)] if in_doubt else columns)
+    filled = filled_by_lot(lots, among(lots) if among else columns)
     values = items.values.copy()
     values[rows] = np.where(lots.sides != 0, np.nan, filled)
     return replace(items, values=values)
 
 
 def _usable(items: AllItems, each: Lots, with_gaps: bool) -> Bools:
-    # An item whose only gap was a condition may have had it from its lot.
+    # An item whose only gap was a reading of the whole lot may have had it from its lot.
     enough = ~np.isnan(each.values).all(axis=1) if with_gaps else ~np.isnan(items.values).any(axis=1)
     return np.asarray(items.complete | (items.gaps_only & enough))
 
@@ -77,10 +80,15 @@ def _batch(source: str, items: AllItems, each: Lots, kept: Bools) -> Batch:
 
 
 def sort_old_items(measurements: Measurements, with_gaps: bool, given: Sequence[str] = ()) -> Sorted:
-    if not ((with_gaps or given) and measurements.left_out):
-        return Sorted(Batch.of(measurements), measurements.left_out)
+    if not measurements.left_out:
+        return Sorted(Batch.of(measurements))
     columns = np.flatnonzero([name in given for name in measurements.variables])
-    items = _with_lots_conditions(all_items(measurements), columns, in_doubt=True)
+    items = _with_lots_readings(
+        all_items(measurements), columns, lambda lots: columns[read_by_lot(lots, columns)]
+    )
+    if not with_gaps:
+        # Or one item of each lot would be left, to pass for individuals. Kept gaps are filled later.
+        items = _with_lots_readings(items, np.arange(len(items.variables)), lot_variables)
     kept = _usable(items, each := _singly(items), with_gaps)
     gaps = np.argwhere(np.isnan(each.values[:, columns]) & kept[:, None]).tolist()
     reasons = {at: why_unjudged(items.variables[columns[place]]) for at, place in gaps}
@@ -104,7 +112,7 @@ def sort_items(measurements: Measurements, model: BaselineModel, rules: Rules) -
         batch = Batch.of(measurements)
         lots, others = reconciled(batch.lots, *limits)
         return Sorted(replace(batch, lots=lots), other_limits=others)
-    items = _with_lots_conditions(all_items(measurements), model.given_by_lot)
+    items = _with_lots_readings(all_items(measurements), model.read_by_lot)
     each, others = reconciled(_singly(items), *limits)
     kept = _usable(items, each, model.scores_gaps)
     reasons = {at: why for at, why in model.reasons_not_to_judge(each).items() if kept[at]}

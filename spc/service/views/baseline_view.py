@@ -62,7 +62,7 @@ def baseline_view(baseline: StudiedBaseline) -> dict[str, Any]:
         else {},
         "wear": dict(zip(model.charts.law.variables, wear.slopes.tolist(), strict=True)) if wear else {},
         "not_charted": _not_charted(model),
-        "deviation": sample.deviation.tolist(),
+        "deviation": sample.own_deviation.tolist(),
         "correlation": [[None if math.isnan(r) else r for r in row] for row in sample.correlation.tolist()]
         if 1 < len(model.variables) <= _MOST_PAIRED
         else None,

@@ -74,6 +74,16 @@ class BaselineModel:
         conditions = self.preparation.conditions
         return conditions.columns[conditions.by_lot] if conditions else self.preparation.given
 
+    @property
+    def lot_variables(self) -> list[str]:
+        """The charted variables that are read once a lot."""
+        return [self.variables[column] for column in self.preparation.lot_variables.tolist()]
+
+    @property
+    def read_by_lot(self) -> Ints:
+        """The columns in which one reading serves all the items of a lot."""
+        return np.union1d(self.given_by_lot, self.preparation.lot_variables)
+
     def transform(self, lots: Lots) -> Lots:
         return take_logs(lots, self.log)
 
@@ -147,7 +157,7 @@ class BaselineModel:
                 charted,
                 model.label_columns,
                 model.given,
-                model.given_by_lot.tolist(),
+                model.read_by_lot.tolist(),
                 groups and groups.names,
             )
 

@@ -51,6 +51,8 @@ class Preparation:
     groups: Groups | None = None
     wear: Wear | None = None
     conditions: Conditions | None = None
+    # The charted columns that are read once a lot, if there are any.
+    by_lot: Ints | None = None
 
     def __post_init__(self) -> None:
         p = len(self.charted)
@@ -60,6 +62,7 @@ class Preparation:
         )
         require(self.groups is None or self.groups.offsets.shape[1] == p, "groups")
         require(self.wear is None or self.wear.slopes.shape == (p,), "trend")
+        require(self.lot_variables.ndim == 1 and np.isin(self.lot_variables, self.charted).all(), "model")
         if conditions := self.conditions:
             behind = (len(self.groups.names) if self.groups else 1) + bool(self.wear)
             require(conditions.explained.shape == (p,) and len(conditions.typical) == behind, "conditions")
@@ -74,6 +77,10 @@ class Preparation:
     def given(self) -> Ints:
         """The columns of the conditions."""
         return self.conditions.columns if self.conditions else np.empty(0, dtype=np.int64)
+
+    @property
+    def lot_variables(self) -> Ints:
+        return np.empty(0, dtype=np.int64) if self.by_lot is None else self.by_lot
 
     def apply(
         self,
@@ -114,6 +121,10 @@ class Preparation:
             errors[[0, 2]] += 1 / items
         if self.conditions:
             errors += self.conditions.errors(lots, terms, background(lots, self.groups, self.wear, ages))
+        if self.by_lot is not None:
+            # What is expected of each item must not give scatter to a reading of the whole lot.
+            alike = np.repeat(replace(charted, values=shifts).means, lots.sizes, axis=0)
+            shifts = np.where(np.isin(self.charted, self.by_lot), alike, shifts)
         of_mean, of_spread, of_item = errors
         own, shared = 1 / lots.sizes, 1 / items
         adjusted = Adjusted(

@@ -42,8 +42,9 @@ def stuck(model: BaselineModel, lots: Lots, earlier_means: Floats, earlier_sizes
         if len(suspects):
             frozen = frozen_sensors(readings[:, suspects], _telling_runs(model)[suspects]).frozen
             found[np.ix_(np.flatnonzero(alone), suspects)] = frozen[-alone.sum() :]
-    # A load or a speed may well be held at one value.
+    # A load or a speed may well be held at one value, and a reading of the whole lot is alike in its items.
     found[:, model.preparation.given] = False
+    found[:, model.preparation.lot_variables] = False
     return found
 
 

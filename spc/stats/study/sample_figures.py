@@ -123,6 +123,16 @@ class SampleFigures:
         return np.where(self._of_law, fitted, self.scatter.deviation)
 
     @cached_property
+    def own_deviation(self) -> Floats:
+        """As `deviation`, but from lot to lot for a variable that is read once a lot."""
+        found, columns = self.deviation.copy(), self.model.preparation.lot_variables
+        if len(columns) and self.scatter is not None:
+            lots = self.scatter.lots.only_variables(columns)
+            means = Lots(lots.variables, lots.names, np.ones_like(lots.sizes), lots.means)
+            found[columns] = Scatter(means, individuals=True).deviation
+        return found
+
+    @cached_property
     def correlation(self) -> Floats:
         """It is NaN for a constant, and for a pair that too few items have."""
         found = np.full(2 * self._of_law.shape, np.nan)

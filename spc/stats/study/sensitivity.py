@@ -58,7 +58,7 @@ def promises(model: BaselineModel) -> list[Promise]:
     charts = model.charts
     # A stored law does not know the sizes of the old lots.
     steps = charts.sensitivity(model.usual_size) if isinstance(charts, ExactModel) else charts.sensitivity()
-    deviations = model.widened(SampleFigures(model).deviation[model.preparation.charted])
+    deviations = model.widened(SampleFigures(model).own_deviation[model.preparation.charted])
     if (formulas := model.preparation.formulas) is not None:
         deviations[formulas.columns] = np.nan
     figures = np.column_stack([model.widened(steps.up), model.widened(steps.down), deviations, model.centre])
