@@ -121,7 +121,16 @@ def warn_about(baseline: Json) -> None:
         warn(warning)
 
 
-def _variable_row(baseline: Json, index: int) -> list[object]:
+def _step(promise: Json | None) -> str:
+    from spc.text.numbers import step_text
+
+    if not promise or not (promise["up"] or promise["down"]):
+        return ""
+    down, up = step_text(promise["down"]), step_text(promise["up"])
+    return f"±{up}" if up == down else f"{down} down, {up} up"
+
+
+def _variable_row(baseline: Json, index: int, steps: Mapping[str, Json]) -> list[object]:
     name = baseline["variables"][index]
     limits = baseline["specifications"].get(name, {})
     ends = ["" if limits.get(end) is None else f"{limits[end]:g}" for end in ("lower", "upper")]
@@ -134,6 +143,7 @@ def _variable_row(baseline: Json, index: int) -> list[object]:
         else "once a lot"
         if name in model["lot_variables"]
         else deviation,
+        _step(steps.get(name)),
         baseline["units"].get(name),
         (" .. ".join(ends) if any(ends) else "") + ", rounded first" * ("decimals" in limits),
     ]
@@ -163,8 +173,9 @@ def show_baseline(baseline: Json) -> None:
     if (trial := baseline["model"]["trial"]) and trial["passed"]:
         say(trial["summary"])
     say()
-    rows = (_variable_row(baseline, index) for index in range(len(baseline["variables"])))
-    show_table(["variable", "centre", "deviation", "unit", "specification"], rows)
+    steps = {one["variable"]: one for one in baseline["model"]["sensitivity"]}
+    rows = (_variable_row(baseline, index, steps) for index in range(len(baseline["variables"])))
+    show_table(["variable", "centre", "deviation", "step that alarms", "unit", "specification"], rows)
     say()
     if others := baseline["other_columns"]:
         say(f"Not variables: {'; '.join(f'{name} ({why})' for name, why in others.items())}.")

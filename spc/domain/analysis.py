@@ -67,7 +67,7 @@ class Analysis:
         lots = [{**lot_json(lot), "left_out": left_out.pop(lot.name, [])} for lot in judged]
         unscored = [unscored_json(name, items, faults[name]) for name, items in left_out.items()]
         return {
-            "baseline": self.baseline.to_json() | ({"budget": self.budget} if self.budget else {}),
+            "baseline": self.baseline.to_json(self.rules) | ({"budget": self.budget} if self.budget else {}),
             "lots": lots,
             "unscored": unscored,
             "reading_notes": self.new.sourced_notes if self.new else [],

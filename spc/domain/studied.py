@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any, Literal
 
@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, field_serializer
 from spc.baselining.account import UNTRIED, ModelAccount
 from spc.baselining.concerns import Concern
 from spc.domain.batch import stated_document, stated_from
+from spc.domain.blind_bands import blind_bands, blind_concerns
 from spc.domain.findings import Aside
 from spc.domain.judged import JudgedLots
 from spc.domain.judging import Rules, checks_of, judge_old_sample, with_checks
@@ -135,8 +136,18 @@ class StudiedBaseline:
     provenance: Provenance
 
     @property
+    def own_rules(self) -> Rules:
+        """With the units and the limits that the baseline itself states."""
+        return self.rules(0, {}, {})
+
+    @property
     def warnings(self) -> list[str]:
-        return [f"{concern.message} {concern.remedy}".strip() for concern in self.provenance.concerns]
+        return _sentences(self.concerns(self.own_rules))
+
+    def concerns(self, rules: Rules) -> list[Concern]:
+        """The study's, and one that depends on the limits in force and so is never stored."""
+        bands = blind_bands(self.model, rules) if rules.specifications else []
+        return [*self.provenance.concerns, *blind_concerns(bands, rules)]
 
     def reading_options(self, options: ReadOptions) -> ReadOptions:
         """How to read new lots: as told, and for exactly this baseline's variables."""
@@ -196,7 +207,7 @@ class StudiedBaseline:
             # A lot with no complete item has no scores.
             scored = set(judged.names)
             old = old.take([index for index, name in enumerate(old.names) if name in scored])
-        rules, left_out = self.rules(0, {}, {}), Counter(item.lot for item in known.left_out)
+        rules, left_out = self.own_rules, Counter(item.lot for item in known.left_out)
         lots, _ = reconciled(old, {}, rules.specifications, rules.authority)
         if lots.has_gaps:
             lacking = np.add.reduceat(~lots.complete, lots.starts, dtype=np.int64).tolist()
@@ -204,8 +215,9 @@ class StudiedBaseline:
         aside = {at: Aside(items=left_out[name]) for at, name in enumerate(old.names) if name in left_out}
         return with_checks(judged, checks_of(lots, aside, rules.specifications))
 
-    def to_json(self) -> dict[str, Any]:
-        """docs/json.md describes this shape."""
+    def to_json(self, rules: Rules | None = None) -> dict[str, Any]:
+        """docs/json.md describes this shape. Give `rules` where other limits than its own may be in force."""
+        concerns = self.concerns(rules or self.own_rules)
         model, known = self.model, self.provenance.model_dump(mode="json", exclude={"reading"})
         known["model"]["sensitivity"] = sensitivity_json(model)
         return {
@@ -219,8 +231,9 @@ class StudiedBaseline:
             "lot_variation": model.lot_variation,
             "items": 0 if model.old is None else len(model.old.values),
             "lots": [lot_json(lot) for lot in self.judged_old_lots() or ()],
-            "warnings": self.warnings,
+            "warnings": _sentences(concerns),
             **known,
+            "concerns": [asdict(concern) for concern in concerns],
             "reading": self.provenance.reading.model_dump(mode="json", exclude_none=True),
         }
 
@@ -244,6 +257,10 @@ class StudiedBaseline:
         if any(name not in model.variables or angle.turn <= 0 for name, angle in provenance.angles.items()):
             raise ValueError("its angles are damaged")
         return cls(model, provenance)
+
+
+def _sentences(concerns: list[Concern]) -> list[str]:
+    return [f"{concern.message} {concern.remedy}".strip() for concern in concerns]
 
 
 def _old_lots_document(model: BaselineModel) -> dict[str, Any] | None:

@@ -2,6 +2,7 @@
 
 from spc.stats.distributions.generalized import SMALLEST_TAIL
 from spc.stats.models.calibrated.charts import CALIBRATED, SMALLEST_P_VALUE
+from spc.stats.phrasing import figure
 
 # From here on, decimals would only be noise.
 _LARGEST_IN_FULL = 1e6
@@ -16,6 +17,10 @@ def p_value_text(p_value: float | None, method: str | None = None) -> str:
 
 def figure_text(value: float) -> str:
     return f"{value:.3f}" if abs(value) < _LARGEST_IN_FULL else f"{value:.4g}"
+
+
+def step_text(step: float | None) -> str:
+    return "none" if step is None else figure(step)
 
 
 def share_text(share: float) -> str:

@@ -32,13 +32,14 @@ _FEWEST_RECENT, _LONGEST_QUERY = 20, 2000
 
 def _version_page(visit: Visit, name: str, number: int | None) -> Response:
     version = baselines.get_version(visit.site, name, number)
+    rules = baselines.rules_for(visit.site, version)
     return visit.page(
         "baseline.html",
         process=overview.standing(visit.site, name, visit.vitals.worker_alive),
         version=version,
         versions=baselines.list_baselines(visit.site, name)[::-1],
-        view=baseline_view(version.baseline),
-        rules=baselines.rules_for(visit.site, version),
+        view=baseline_view(version.baseline, rules),
+        rules=rules,
         budget=budget_of(visit.site, version),
         wording=level_texts,
         ends=ongoing_incident(visit.site, name),
@@ -116,7 +117,7 @@ def _draft_page(visit: Visit, fields: QueryParams) -> Response:
         "read_as": stamp(choices.reading),
         "key": lambda name: quote(name, safe=""),
     }
-    view = draft.baseline and baseline_view(draft.baseline)
+    view = draft.baseline and baseline_view(draft.baseline, draft.baseline.own_rules)
     return visit.page("draft.html", choices=choices, draft=draft, view=view, **content)
 
 

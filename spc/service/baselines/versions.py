@@ -306,7 +306,7 @@ def version_json(site: Site, version: Version, *, budget: bool = False) -> dict[
         "created_at": version.created_at.isoformat(),
         "created_by": version.created_by,
         "reason": version.reason,
-        **version.baseline.to_json(),
+        **version.baseline.to_json(rules_for(site, version)),
     }
     if budget:
         from spc.stats.study.alarm_budget import alarm_budget

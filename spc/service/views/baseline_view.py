@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from spc.charts.panels import stacked_figure
+from spc.domain.blind_bands import blind_bands
+from spc.domain.judging import Rules
 from spc.domain.studied import StudiedBaseline
 from spc.service.baselines.versions import Version, rules_for
 from spc.service.site import Site
 from spc.service.views import figures
+from spc.service.views.sensitivity_view import sensitivity_view
 from spc.stats.lots import Floats
 from spc.stats.models.baseline_model import BaselineModel
 from spc.stats.study.alarm_budget import alarm_budget
@@ -45,7 +48,7 @@ def _not_charted(model: BaselineModel) -> dict[str, str]:
     return found
 
 
-def baseline_view(baseline: StudiedBaseline) -> dict[str, Any]:
+def baseline_view(baseline: StudiedBaseline, rules: Rules) -> dict[str, Any]:
     model, judged = baseline.model, baseline.judged_old_lots()
     records = list(judged or ())
     groups, wear = model.preparation.groups, model.preparation.wear
@@ -53,6 +56,9 @@ def baseline_view(baseline: StudiedBaseline) -> dict[str, Any]:
     return {
         "model": model,
         "provenance": baseline.provenance,
+        "concerns": baseline.concerns(rules),
+        "sensitivity": sensitivity_view(blind_bands(model, rules)),
+        "rules": rules,
         "centre": raw_centre(model),
         "group_centres": {
             name: raw_centre(model, np.nan_to_num(model.widened(offset)))

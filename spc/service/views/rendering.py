@@ -21,7 +21,7 @@ from spc.stats.hypothesis.l_criteria import DIFFERENCES
 from spc.stats.phrasing import counted, listed
 from spc.text import incident_texts
 from spc.text.labels import CHARTS, KINDS, badges
-from spc.text.numbers import figure_text, p_value_text, share_text
+from spc.text.numbers import figure_text, p_value_text, share_text, step_text
 from spc.text.pattern_texts import pattern_text
 from spc.text.standing import standing_text
 
@@ -119,6 +119,7 @@ def templates(zone: str) -> Environment:
         figure=lambda value: "–" if value is None else figure_text(value),
         p_value=lambda value, method=None: p_value_text(value, method) or "–",
         share=share_text,
+        step=step_text,
         counted=counted,
         listed=listed,
         findings=badges,

@@ -19,6 +19,7 @@ from spc.domain.findings import BREACH, Flag
 from spc.domain.judged import JudgedLots
 from spc.domain.specification import item_limits
 from spc.service.admin import notes_and_plans
+from spc.service.baselines.versions import rules_for
 from spc.service.site import Site
 from spc.service.standing import standings
 from spc.service.views import capability_view, figures, nearness
@@ -114,7 +115,8 @@ def _render(zone: str, content: Mapping[str, Any]) -> str:
 
 def analysis_html(analysis: Analysis, zone: str) -> str:
     """With no new file, the report is of the old sample, on Phase I limits."""
-    model, rules, view = analysis.baseline.model, analysis.rules, baseline_view(analysis.baseline)
+    model, rules = analysis.baseline.model, analysis.rules
+    view = baseline_view(analysis.baseline, rules)
     old_name = ", ".join(analysis.baseline.provenance.sources)
     judged, measured, expected = view["judged"], model.old, None
     if analysis.items:
@@ -235,7 +237,11 @@ def process_html(
             },
         }
     baselines = [
-        {"version": one, "view": baseline_view(one.baseline), "budget": budget_of(site, one)}
+        {
+            "version": one,
+            "view": baseline_view(one.baseline, rules_for(site, one)),
+            "budget": budget_of(site, one),
+        }
         for one in versions
     ]
     heading = {

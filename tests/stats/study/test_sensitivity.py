@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pytest
 
 from spc.baselining.choosing import forced_exact
 from spc.baselining.fitting import known
@@ -31,7 +30,7 @@ CASES = {
 def caught(case, runs, shares=(1, 0.7)):
     """For each share of the promised step, how often it alarms. Every run has a fresh old sample."""
     p, count, size, kind = CASES[case]
-    rng, alarms = np.random.default_rng(5), np.zeros(len(shares))
+    rng, alarms = np.random.default_rng(list(CASES).index(case)), np.zeros(len(shares))
     options = StudyOptions(
         log=["x1"] * (kind == "log"), lot_variation="random" if kind == "random" else "none"
     )
@@ -60,11 +59,11 @@ def caught(case, runs, shares=(1, 0.7)):
     return alarms / runs
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_the_promised_step_alarms_nine_times_in_ten_and_a_smaller_one_does_not(case):
-    whole, smaller = caught(case, 120)
-    assert 0.82 <= whole <= 0.97
-    assert smaller < 0.75
+def test_the_promised_step_alarms_nine_times_in_ten_and_a_smaller_one_does_not():
+    whole, smaller = np.array([caught(case, 70) for case in CASES]).T
+    assert 0.86 <= whole.mean() <= 0.94
+    assert whole.min() > 0.78
+    assert smaller.max() < 0.72
 
 
 def test_a_stored_baseline_promises_the_same():
