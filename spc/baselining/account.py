@@ -44,6 +44,9 @@ class TrialAccount:
     # Shares of the lots: those that alarmed, and those that the limits are meant to alarm on.
     alarm_rate: float | None = None
     intended_rate: float | None = None
+    # The share of healthy new lots that will alarm is likely to lie between these.
+    alarm_rate_low: float | None = None
+    alarm_rate_high: float | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,8 @@ class ModelAccount:
     explained: dict[str, float] = field(default_factory=dict)
     # The charted variables that are read once a lot.
     lot_variables: list[str] = field(default_factory=list)
+    # The skewed variables that are judged on a transformed scale.
+    transformed: list[str] = field(default_factory=list)
 
 
 UNTRIED = ModelAccount(EXACT, "The limits are Hotelling's exact ones.")
@@ -100,7 +105,12 @@ def account_of(
         condition_accounts(model),
         explained_shares(model),
         model.lot_variables,
+        _transformed(model),
     )
+
+
+def _transformed(model: BaselineModel) -> list[str]:
+    return [model.charts.law.variables[column] for column in model.charts.powers.bent.tolist()]
 
 
 def _faults(candidate: Candidate) -> list[str]:
@@ -117,6 +127,8 @@ def _what_and_why(choice: Choice, options: StudyOptions) -> str:
         parts.append(f"a trend of tool wear that restarts {when}")
     if model.given:
         parts.append(f"a centre that follows {listed(model.given)}")
+    if skewed := _transformed(model):
+        parts.append(f"a transform for the skew of {listed(skewed)}")
     if len(idle := np.delete(np.arange(len(model.variables)), [*preparation.charted, *preparation.given])):
         names = listed([model.variables[column] for column in idle.tolist()])
         parts.append(f"{names} kept out of T² as constant, computed or empty")
@@ -225,9 +237,12 @@ def _trial(candidate: Candidate) -> TrialAccount:
         else:
             summary += f". But {listed(_faults(candidate))}, so don't rely on the intended {intended} in 100."
         summary += _which_alarmed(trial)
-    return TrialAccount(
-        summary, candidate.holds, trial.lots, len(trial.breaching), trial.alarms, trial.rate, trial.intended
-    )
+    low, high = trial.likely_rates
+    if candidate.model.charts.why_inexact:
+        likely = f"{per_hundred(low)} and {per_hundred(high)}"
+        summary += f" Of new healthy lots, expect between {likely} in 100 to alarm."
+    counts = trial.lots, len(trial.breaching), trial.alarms
+    return TrialAccount(summary, candidate.holds, *counts, trial.rate, trial.intended, low, high)
 
 
 def _which_alarmed(trial: Trial) -> str:

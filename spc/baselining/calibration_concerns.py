@@ -7,13 +7,11 @@ import numpy as np
 
 from spc.baselining.concerns import Concern
 from spc.baselining.hints import flag_value, per_hundred
-from spc.stats.gaps import zeroed
 from spc.stats.lots import Bools, Lots
 from spc.stats.models.calibrated.calibrated_model import CalibratedModel
-from spc.stats.models.calibrated.series import HELD_AFTER_JUMP
-from spc.stats.models.calibrated.wander import FEWEST_SWINGS
+from spc.stats.models.calibrated.watch import HELD, SETTLED
 from spc.stats.phrasing import counted, figure, listed
-from spc.stats.study.assumptions import skewness
+from spc.stats.study.structure import find_label_of
 from spc.stats.study.trial import Trial
 
 # With fewer items than this, the fitted tail rests mostly on its prior.
@@ -23,18 +21,16 @@ _ENOUGH = 100
 _LONGER = 3
 # A standard deviation of so many times the range of the middle 90% comes from the few readings outside it.
 _SPIKY = 2
-# From this skewness on, the long tail makes calibrated limits much wider than logarithms would.
-_SKEWED = 1
 
 
 def find(model: CalibratedModel, lots: Lots, wild: Bools, trial: Trial) -> tuple[Concern, ...]:
     what = "item" if lots.sizes.max() == 1 else "lot"
     return (
         *_failed(trial, what),
+        *_states(model, lots),
         *_unsettled(model, lots, what),
         *_wild(lots, wild),
         *_spiky(model, lots),
-        *_skewed(model, lots, wild),
         *_small(model, what),
     )
 
@@ -52,19 +48,46 @@ def _failed(trial: Trial, what: str) -> Iterator[Concern]:
         )
 
 
+def _states(model: CalibratedModel, lots: Lots) -> Iterator[Concern]:
+    fitted = model.fitted
+    if (count := len(fitted.states.offsets)) == 1:
+        return
+    states = fitted.states.nearest((fitted.transformed(lots).means - fitted.centre) / fitted.scale)
+    telling = listed([lots.variables[column] for column in fitted.states.telling.tolist()])
+    remedy = "If a column says which state a lot is in, add it to the files and name it with --group."
+    names = [_runs(lots, states == state) for state in range(count)]
+    if label := find_label_of(lots, states):
+        flag, values = f"--group {flag_value([label])}", lots.label(label)[lots.starts]
+        remedy = f"The column {label} tells them apart. If its values come back, use {flag}."
+        names = [f"{label} {listed(list(dict.fromkeys(values[states == state])))}" for state in range(count)]
+    yield Concern(
+        "states",
+        f"The old sample holds {count} campaigns or states, which differ in {telling}: {'; '.join(names)}. "
+        "Each lot is judged against the nearest of them. So a lot that is in the wrong one does not alarm, "
+        "and a new campaign at other levels does.",
+        f"Leave out any that was not good production. {remedy}",
+    )
+
+
+def _runs(lots: Lots, members: Bools) -> str:
+    edges = np.flatnonzero(np.diff(members, prepend=False, append=False)).reshape(-1, 2).tolist()
+    spans = [lots.names[start] + f" to {lots.names[end - 1]}" * (end - start > 1) for start, end in edges]
+    return f"lots {listed(spans, 3)}"
+
+
 def _unsettled(model: CalibratedModel, lots: Lots, what: str) -> Iterator[Concern]:
-    series = model.fitted.means.series
-    moving = np.any(zeroed(lots.values - np.fmax.reduce(lots.values)), axis=0)
-    if len(columns := np.flatnonzero(series.unsettled & moving)):
-        columns = columns[np.argsort(series.swings[columns], kind="stable")]
-        fewest = float(series.swings[columns[0]])
-        needed = math.ceil(2 * FEWEST_SWINGS / fewest) * len(lots)
+    channels = model.fitted.watch.channels
+    swings, slow = channels.swings, channels.rangeless & (channels.furthest > 0)
+    if len(columns := np.flatnonzero(slow[: channels.variables])):
+        columns = columns[np.argsort(swings[columns], kind="stable")]
+        fewest = float(swings[columns[0]])
+        needed = math.ceil(SETTLED / fewest) * len(lots)
         yield Concern(
             "too_short",
             "The old sample is too short for the slow swings of "
             f"{listed([lots.variables[j] for j in columns], 6)}: it holds as few as {figure(fewest, 1)} "
-            "separate ones. A sudden change there alarms, and stays "
-            f"in alarm for {HELD_AFTER_JUMP} lots if it lasts, but a slow one must go very far.",
+            f"separate ones. A sudden change there alarms, and stays in alarm for {HELD} lots if it lasts. "
+            "But a slow one must go very far, unless it breaks a relation with the other variables.",
             f"To watch those levels too, collect at least {counted(needed, what)} in all "
             f"({needed - len(lots):,} more). Until then, give them specification limits.",
         )
@@ -88,7 +111,7 @@ def _wild(lots: Lots, wild: Bools) -> Iterator[Concern]:
 
 
 def _spiky(model: CalibratedModel, lots: Lots) -> Iterator[Concern]:
-    low, high = np.nanquantile(lots.means, [0.05, 0.95], axis=0)
+    low, high = np.nanquantile(model.fitted.transformed(lots).means, [0.05, 0.95], axis=0)
     ratios = np.divide(model.fitted.scale, high - low, out=np.zeros_like(low), where=high > low)
     if names := [
         lots.variables[column] for column in np.argsort(-ratios).tolist() if ratios[column] > _SPIKY
@@ -101,32 +124,8 @@ def _spiky(model: CalibratedModel, lots: Lots) -> Iterator[Concern]:
         )
 
 
-def _skewed(model: CalibratedModel, lots: Lots, wild: Bools) -> Iterator[Concern]:
-    """Logarithms are offered and not taken unasked, since a later reading of zero would have none."""
-    names = []
-    for name, column, left in zip(
-        lots.variables, lots.values.T, (wild | np.isnan(lots.values)).T, strict=True
-    ):
-        readings = column[~left, None]
-        if (
-            name not in model.fitted.log
-            and len(readings) >= _ENOUGH
-            and 0 < readings.min() < readings.max() / 2
-        ):
-            skew = skewness(readings)[0][0]
-            if skew > _SKEWED and abs(skewness(np.log(readings))[0][0]) < skew / 3:
-                names.append(name)
-    if names:
-        yield Concern(
-            "skewed",
-            f"The long upper tail of {listed(names, 6)} makes the limits wide, so even a large fault may "
-            "not alarm.",
-            f"If those readings are always above zero, use --log {flag_value([*model.fitted.log, *names])}.",
-        )
-
-
 def _small(model: CalibratedModel, what: str) -> Iterator[Concern]:
-    if (rows := model.fitted.means.series.lots) < _ENOUGH and model.fitted.items < _ENOUGH:
+    if (rows := model.fitted.watch.channels.lots) < _ENOUGH and model.fitted.items < _ENOUGH:
         yield Concern(
             "small_sample",
             f"The limits are calibrated on only {counted(rows, what)}, so they are wide, and their false "

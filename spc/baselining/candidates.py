@@ -16,7 +16,7 @@ from spc.stats.hypothesis.l_criteria import HOMOGENEOUS
 from spc.stats.lots import Lots
 from spc.stats.models.baseline_model import BaselineModel
 from spc.stats.models.calibrated.calibrated_model import CalibratedModel
-from spc.stats.models.calibrated.calibration import FEWEST_LOTS, calibrate, wild_readings
+from spc.stats.models.calibrated.calibration import FEWEST_LOTS, calibrate
 from spc.stats.models.calibrated.charts import SMALLEST_ALPHA
 from spc.stats.models.exact import ExactModel
 from spc.stats.models.normal import NormalLaw, take_logs
@@ -25,6 +25,7 @@ from spc.stats.phrasing import counted
 from spc.stats.study.assumptions import between_lots_jointly
 from spc.stats.study.phase_one import score_old_sample
 from spc.stats.study.trial import Trial, try_calibrated, try_exact
+from spc.stats.wild import wild_readings
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,8 +116,8 @@ def calibrated(
     check_magnitude(lots)
     wild = wild_readings(lots.values)
     tame = replace(lots, values=np.where(wild, np.nan, lots.values))
-    fitted, held_out = calibrate(tame, logged, independent, options.confidence)
+    fitted, rehearsal = calibrate(tame, logged, independent, options.alpha, options.confidence)
     charts = CalibratedModel(fitted, options.alpha)
-    trial = try_calibrated(charts, tame, held_out, options.confidence)
+    trial = try_calibrated(charts, tame, rehearsal, options.confidence)
     concerns = calibration_concerns.find(charts, lots, wild, trial)
     return Candidate(BaselineModel(old.variables, log, old, preparation, charts), trial, concerns)

@@ -16,10 +16,11 @@ from spc.errors import InputError
 from spc.stats.lots import Ints, Lots
 from spc.stats.models import checks
 from spc.stats.models.baseline_model import BaselineModel
-from spc.stats.models.calibrated.calibration import FEWEST_LOTS, wild_readings
+from spc.stats.models.calibrated.calibration import FEWEST_LOTS
 from spc.stats.models.normal import RandomLots, take_logs
 from spc.stats.models.preparation import Preparation
 from spc.stats.study import assumptions
+from spc.stats.wild import wild_readings
 
 OnProgress = Callable[[int, int], None]
 _NO_COLUMNS = np.empty(0, dtype=np.int64)

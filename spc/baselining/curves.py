@@ -9,11 +9,11 @@ import numpy as np
 from spc.errors import InputError
 from spc.stats.gaps import column_means, zeroed
 from spc.stats.lots import Floats, Ints, Lots
-from spc.stats.models.calibrated.calibration import wild_readings
-from spc.stats.models.calibrated.wander import separate_swings
 from spc.stats.models.checks import quoted
 from spc.stats.models.expectations.conditions import CUBIC, Conditions, Curve, Shape, read_by_lot
 from spc.stats.phrasing import counted
+from spc.stats.swings import separate_swings
+from spc.stats.wild import wild_readings
 
 _MOST_KNOTS = 4
 # What is left of a column is rounding error if it is this much smaller than the column.

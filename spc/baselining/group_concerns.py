@@ -1,6 +1,6 @@
 """Warnings about groups: a label that may need centres of its own, and groups that vary unequally."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import special
@@ -18,12 +18,12 @@ from spc.stats.study.structure import find_passing_group
 _NARROWER = 2
 
 
-def group_concerns(model: BaselineModel) -> Iterator[Concern]:
+def group_concerns(model: BaselineModel, known: Sequence[Concern]) -> Iterator[Concern]:
     assert model.prepared_old is not None
     lots = model.charts.law.transform(model.prepared_old.adjusted.lots)
     if groups := model.preparation.groups:
         yield from _unequal(groups, lots)
-    elif column := find_passing_group(lots):
+    elif all(one.code != "states" for one in known) and (column := find_passing_group(lots)):
         yield Concern(
             "passing_groups",
             f"Most of the spread comes from {column}, but each of its values came only once in the old "

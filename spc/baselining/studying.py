@@ -70,7 +70,7 @@ def study(
         account_of(choice, model, asked, units or {}),
         chosen.homogeneity,
         tuple(removed),
-        (*chosen.concerns, *group_concerns(model)),
+        (*chosen.concerns, *group_concerns(model, chosen.concerns)),
     )
 
 

@@ -10,6 +10,7 @@ from spc.charts.style import Spec, plain
 from spc.stats.distributions.generalized import generalized_t2
 from spc.stats.lots import Floats, Lots
 from spc.stats.models.normal import NormalLaw
+from spc.stats.powers import Powers
 
 _MOST_BARS = 7
 _MOST_DOTS = 600
@@ -86,17 +87,26 @@ def ellipse(centre: Floats, covariance: Floats, squared_radius: float) -> Floats
 
 
 def ellipse_figure(
-    model: NormalLaw, lot: Lots, old: Lots | None, pair: tuple[int, int], units: Mapping[str, str]
+    model: NormalLaw,
+    lot: Lots,
+    old: Lots | None,
+    pair: tuple[int, int],
+    units: Mapping[str, str],
+    powers: Powers | None = None,
 ) -> Spec:
-    """The ellipses are the law's limits at alpha for these two variables by themselves."""
+    """The ellipses are the law's limits at alpha for these two variables by themselves.
+
+    With `powers`, the law and the lot are of transformed readings. All is drawn in the plant's units.
+    """
     columns, size = list(pair), len(lot.values)
+    bent = powers.only(np.array(columns)) if powers else Powers.none(2)
     names = [model.variables[column] for column in pair]
     logged, square = np.array([name in model.log for name in names]), np.ix_(columns, columns)
     scaled, law = model.transform(lot), model.mean_law(lot.sizes)
     centre, mean = model.centre[columns], scaled.means[0, columns]
 
     def trace(name: str, points: Floats, **look: Any) -> Spec:
-        raw = np.where(logged, np.exp(np.where(logged, points, 0)), points)
+        raw = np.where(logged, np.exp(np.where(logged, points, 0)), bent.back(points))
         return {"type": "scatter", "name": name, "x": raw[:, 0], "y": raw[:, 1], "hoverinfo": "skip", **look}
 
     def limit(name: str, about: Floats, covariance: Floats, df: float, factor: float, dash: str) -> Spec:
@@ -107,7 +117,9 @@ def ellipse_figure(
     if old is not None:
         shown = old.only_variables(np.array([old.variables.index(name) for name in model.variables]))
         faint = model.transform(shown).values[:: len(old.values) // _MOST_DOTS + 1, columns]
-        traces.append(trace("Old sample", faint, mode="markers", marker={"color": style.FAINT, "size": 4}))
+        traces.append(
+            trace("Old sample", bent.of(faint), mode="markers", marker={"color": style.FAINT, "size": 4})
+        )
     if size > 1:
         about, factor = centre if model.shares_centre else mean, model.item_factor(size)
         traces.append(limit("Limit for an item", about, model.covariance, model.df, factor, "solid"))
@@ -120,7 +132,7 @@ def ellipse_figure(
                 *(f"{plain(n, 40)}: {v:.10g}" for n, v in zip(names, row, strict=True)),
             ]
         )
-        for index, row in enumerate(lot.values[:, columns].tolist())
+        for index, row in enumerate(bent.back(lot.values[:, columns]).tolist())
     ]
     dots = {
         "mode": "markers",

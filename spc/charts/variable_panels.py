@@ -98,6 +98,17 @@ def _moving_range(stretch: Stretch, scaled: Lots, column: int) -> Floats:
     return lines
 
 
+def _about_expected(model: BaselineModel, column: int, lines: Floats, expected: Floats) -> Floats:
+    """The two limits and the centre line, moved to where each lot was expected."""
+    level, charted = model.centre[column] + expected, np.flatnonzero(model.preparation.charted == column)
+    if model.preparation.adjusts or not len(charted):
+        return lines + (level - lines[2])
+    # A skewed variable's limits are equally far from its forecast only on its transformed scale.
+    powers = model.charts.powers.only(charted)
+    bent, level = powers.of(lines[..., None]), powers.of(level[:, None])
+    return powers.back(bent + (level - bent[2]))[..., 0]
+
+
 def _lines(stretch: Stretch, name: str, unit: str) -> Floats:
     """Value, lower limit, upper limit and centre of the mean and of the deviation; then the moving range."""
     model, lots = stretch.model, stretch.lots
@@ -116,7 +127,7 @@ def _lines(stretch: Stretch, name: str, unit: str) -> Floats:
     spreads = of_lots(limits.deviation_lower, limits.deviation_upper, limits.deviation_centre)
     lines = np.array([*means, scaled.deviations[:, 0], *spreads, *_moving_range(stretch, scaled, column)])
     if stretch.expected is not None:
-        lines[1:4] += stretch.expected[:, column]
+        lines[1:4] = _about_expected(model, column, lines[1:4], stretch.expected[:, column])
     if model.preparation.groups or len(model.given_by_lot) < len(model.given):
         # A lot's readings also differ by their groups' centres or their conditions, which the limits of its
         # spread don't allow for.

@@ -8,17 +8,23 @@ import numpy as np
 from spc.domain.judged import with_none
 from spc.domain.studied import StudiedBaseline
 from spc.errors import InputError
+from spc.stats.models.calibrated.calibrated_model import CalibratedModel
 
 FORMAT = "spc-baseline"
-# The first holds exact limits on the readings as they are. The second holds every model, and the
-# third angles and conditions too, which a program that passed over them would misjudge.
+# The first holds exact limits on the readings as they are. The second holds other models, and the
+# third what came later, which a program that passed over it would misjudge: angles, conditions, and
+# calibrated limits by channels.
 PLAIN, GENERAL, EXTENDED = 1, 2, 3
 
 
 def export_baseline(baseline: StudiedBaseline) -> dict[str, Any]:
     old = baseline.model.old
     items = None if old is None else with_none(old.values)
-    extended = baseline.provenance.angles or baseline.model.given
+    extended = (
+        baseline.provenance.angles
+        or baseline.model.given
+        or isinstance(baseline.model.charts, CalibratedModel)
+    )
     version = EXTENDED if extended else PLAIN if baseline.model.is_plain else GENERAL
     return {"format": FORMAT, "format_version": version, **baseline.to_document(), "old_items": items}
 

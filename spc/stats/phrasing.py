@@ -3,6 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import ClassVar, Self
+
+_LEAST_DEVIATION = 1e-7
 
 
 def _decimals(number: float, digits: int) -> int:
@@ -52,6 +55,16 @@ class Scale:
     name: str
     unit: str = ""
     logged: bool = False
+    # Whether its figures come on some other curved scale, on which a difference has no one size.
+    bent: ClassVar[bool] = False
+
+    def beside(self, usual: float, shift: float) -> tuple[Self, float]:
+        """The scale and the usual level for an item that was expected `shift` further."""
+        return self, usual + shift
+
+    def ending_at(self, level: float) -> Self:
+        """The scale for differences that end at this level."""
+        return self
 
     def _in_units(self, text: str) -> str:
         return f"{text} {self.unit}" if self.unit else text
@@ -79,7 +92,9 @@ class Scale:
         wild = abs(found) > 1e3 * abs(usual) > 0 and decimals == 0
         if wild:
             return self._in_units(figure(found, 3)), self._in_units(figure(usual, 3))
-        decimals = max(decimals, _decimals(float(f"{deviation:.0e}"), 1))
+        # A constant's is only a stand-in, far below the digits of any reading.
+        if deviation > _LEAST_DEVIATION * max(abs(usual), abs(found)):
+            decimals = max(decimals, _decimals(float(f"{deviation:.0e}"), 1))
         if self.logged:
             decimals = max(decimals, _decimals(min(found, usual), 2))
         return self._in_units(_written(found, decimals)), self._in_units(_written(usual, decimals))

@@ -12,10 +12,10 @@ SPAN = 128
 NEVER = 10**9
 
 
-def decayed_sums(rows: Floats, decay: float) -> Floats:
-    """Row t becomes Σ decayʲ · row (t − j). Each pass doubles the number of rows in the sum."""
+def decayed_sums(rows: Floats, decay: float, span: int = SPAN) -> Floats:
+    """Row t becomes Σ decayʲ · row (t − j), over `span` rows. That is a power of 2: each pass doubles it."""
     sums, reach = np.array(rows, dtype=float), 1
-    while reach < min(SPAN, len(sums)):
+    while reach < min(span, len(sums)):
         sums[reach:] += decay**reach * sums[:-reach]
         reach *= 2
     return sums

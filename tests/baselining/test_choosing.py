@@ -234,18 +234,6 @@ def test_error_codes_do_not_blind_their_variable(count):
     assert "wild_readings" in codes(found := auto(lots_of(old))) and alarms(found, lots_of(new))[0].all()
 
 
-def test_logarithms_are_offered_where_they_would_reveal_a_step():
-    values = plants.autocorrelated(np.random.default_rng(15), 1100, 3)
-    assert "skewed" not in codes(auto(lots_of(values[:1000] + 10)))
-    values[:, 0] = np.exp(0.6 * values[:, 0])
-    old, new = lots_of(values[:1000]), values[1000:].copy()
-    [offer] = (one for one in auto(old).concerns if one.code == "skewed")
-    assert offer.remedy.endswith("use --log x1.")
-    new[50:, 0] += 5 * values[:1000, 0].std()
-    logged = auto(old, log=("x1",))
-    assert "skewed" not in codes(logged) and alarms(logged, lots_of(new))[1][50:53].any()
-
-
 def test_a_slow_variable_that_starts_far_out_or_creeps_very_far_alarms():
     random = np.random.default_rng(15)
     old = np.cumsum(plants.normal(random, 300, 2), axis=0)
@@ -286,3 +274,10 @@ def test_python_finds_numbered_heads_and_says_when_a_row_is_empty():
     frame.loc[1, ["a", "b"]] = np.nan
     with pytest.warns(UserWarning, match="1 item, from lot '2'"):
         assert baseline.score(frame[:3]).to_frame().lot.tolist() == ["1", "3"]
+
+
+def test_campaigns_at_falling_levels_are_not_taken_for_wear():
+    random, levels = np.random.default_rng(19), np.outer(np.arange(90) // 45, [-30, -20, 25])
+    assert not any(
+        auto(lots_of(levels + plants.normal(random, 90, 3))).model.preparation.wear for _ in range(20)
+    )

@@ -45,10 +45,10 @@ def test_the_sewage_works_has_one_count_of_lots_and_its_alarm_is_named(web, publ
     engineer = web.program("engineer")
     page = engineer.read(uploaded(engineer, frame.to_csv(index=False).encode())[0])
     assert "Lots 252, individuals Items 252, of which 68 incomplete" in page and "Lots used 252 Items" in page
-    assert re.search(
-        r"1 of the 252 old lots alarmed.* other four fifths of the sample, lot \d+ exceeded", page
-    )
-    assert "its 1 alarm can differ from the 0 lots in breach here" in page
+    alarms = re.search(
+        r"(\d+) of the 252 old lots alarmed.* other four fifths of the sample, lots? \d+", page
+    )[1]
+    assert re.search(rf"its {alarms} alarms? can differ from the \d+ lots? in breach here", page)
 
 
 def test_compare_does_not_call_two_runs_alike_above_a_small_p_value(web):

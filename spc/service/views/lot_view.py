@@ -91,9 +91,10 @@ def _pictures(
     if rows[0].alone is None:
         rows = diagnosis.contributions(part := "mean")
     pair = telling_pair(view.law, view.lots, rows[0].variable, part)
-    adjusted = model.preparation.adjusts or view.forecast is not None
-    # Where a forecast is followed, the old readings wander far beyond the ellipse of its errors.
-    old = model.prepared_old.adjusted.lots if model.prepared_old and view.forecast is None else None
+    followed = view.forecast is not None or view.states is not None
+    adjusted = model.preparation.adjusts or followed
+    # Where a forecast or a state is followed, the old readings lie far beyond the ellipse of its errors.
+    old = model.prepared_old.adjusted.lots if model.prepared_old and not followed else None
     return {
         "part": part,
         "rows": rows,
@@ -103,7 +104,7 @@ def _pictures(
             [row.given_others for row in rows],
             diagnosis.variables if breach else (),
         ),
-        "ellipse": ellipse_figure(view.law, view.lots, old, pair, rules.units),
+        "ellipse": ellipse_figure(view.law, view.lots, old, pair, rules.units, view.powers),
         "adjusted": adjusted,
     }
 

@@ -15,6 +15,7 @@ from spc.stats.lots import Bools, Floats, Ints, Lots, Texts
 from spc.stats.models.normal import NormalLaw
 from spc.stats.monitoring.scoring import LotScores
 from spc.stats.phrasing import Scale, scales_of
+from spc.stats.powers import Powers
 from spc.stats.study.phase_one import OldSampleScores
 
 # What is left of a lot without its stray item counts as normal above this p-value.
@@ -41,6 +42,10 @@ class View:
     owners: Texts | None = None
     # With a row of levels per item: how much further a forecast put it.
     forecast: Followed | None = None
+    # Where the law and the lots are of transformed readings. `shifts` are not transformed.
+    powers: Powers | None = None
+    # A row per item, transformed: how far from the centre its lot's state put it.
+    states: Floats | None = None
 
     @classmethod
     def of(cls, law: NormalLaw, lots: Lots, indices: Ints) -> "View":
@@ -75,12 +80,15 @@ def diagnose_view(
     """
     law, lots, starts = view.law, view.lots, np.cumsum(scores.sizes) - scores.sizes
     scales = scales_of(law.variables, law.log, units)
+    if view.powers:
+        scales = view.powers.scales(scales)
     results: dict[int, dict[str, Any]] = {}
     for size in np.unique(lots.sizes).tolist():
         group = np.flatnonzero(lots.sizes == size)
         items = lots.item_positions(group).reshape(len(group), size)
         batch = _Batch(law, law.transform(lots.take(group)), isinstance(scores, OldSampleScores), scales)
         batch.shifts = None if view.shifts is None else view.shifts[items]
+        batch.states = None if view.states is None else view.states[items[:, 0]]
         batch.owners = None if view.owners is None else view.owners[items]
         batch.forecast = view.forecast and replace(view.forecast, levels=view.forecast.levels[items[:, 0]])
         for row, index in enumerate(view.indices[group].tolist()):
@@ -109,6 +117,7 @@ class _Batch:
         yardstick = Yardstick.of(law.covariance, law.df, law.whiten)
         self.mean = offsets(lots.means - model.centre, law.own + self.centre_error, yardstick, inside=inside)
         self.shifts: Floats | None = None
+        self.states: Floats | None = None
         self.owners: Texts | None = None
         self.forecast: Followed | None = None
         self.spread: Parts | None = None
@@ -183,17 +192,25 @@ class _Batch:
         suspects, centre = self._suspects[cause], self.model.centre
         if cause == "spread":
             return spread_account(suspects, row, self.scales)
+        scales, usually = (
+            self.scales,
+            "usually" if self.shifts is None and self.states is None else "expected",
+        )
+        if self.states is not None:
+            centre = centre + self.states[row]
         if self.shifts is not None:
-            shifts = self.shifts[row]
-            centre = centre + (shifts[self.stray[row]] if cause == "item" else shifts.mean(axis=0))
-        usually, opening = "usually" if self.shifts is None else "expected", self._opening(cause, row, item)
+            shifts = self.shifts[row, self.stray[row]] if cause == "item" else self.shifts[row].mean(axis=0)
+            each = zip(scales, centre.tolist(), shifts.tolist(), strict=True)
+            placed = [scale.beside(usual, shift) for scale, usual, shift in each]
+            scales, centre = [scale for scale, _ in placed], np.array([usual for _, usual in placed])
+        opening = self._opening(cause, row, item)
         followed = self.forecast and replace(self.forecast, levels=self.forecast.levels[row])
         if cause != "item" or self.from_centre[row]:
-            return offset_account(suspects, row, self.scales, centre, opening, usually, followed)
+            return offset_account(suspects, row, scales, centre, opening, usually, followed)
         if followed:
             centre = centre + followed.levels
         reference = "the other items average" if self.owners is None else "going by the other items,"
-        return offset_account(suspects, row, self.scales, centre + self.rest_mean[row], opening, reference)
+        return offset_account(suspects, row, scales, centre + self.rest_mean[row], opening, reference)
 
     def _opening(self, cause: str, row: int, item: str) -> str:
         """The words before the variable's name. An individual has no `item`."""

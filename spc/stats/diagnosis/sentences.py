@@ -63,6 +63,11 @@ def offset_account(
     surprise, residual, lead = parts.difference[row].tolist(), parts.residual[row].tolist(), found.lead
     difference = (parts.difference[row] + followed.levels).tolist() if followed else surprise
 
+    scales = [
+        scale.ending_at(float(usual[column]) + difference[column]) if scale.bent else scale
+        for column, scale in enumerate(scales)
+    ]
+
     def has_leapt(column: int) -> bool:
         """A variable that leapt back towards normal is off only by that leap."""
         return 2 * abs(difference[column]) < abs(surprise[column])
@@ -130,6 +135,8 @@ def spread_account(suspects: Suspects, row: int, scales: Sequence[Scale]) -> Acc
     brief = clause(found.lead)
     if found.relation:
         ending = "; each spread is normal alone" if found.all_normal_alone else "; alone its spread is normal"
+    elif scales[found.lead].bent:
+        ending = ""
     else:
         amount, usual = scales[found.lead].amount, float(parts.yardstick.deviation[found.lead])
         ending = f" (standard deviation {amount(usual * alone[found.lead])}; usually {amount(usual)})"

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from spc.stats.lots import Floats, Ints
+from spc.stats.lots import Bools, Floats, Ints
 
 # Fewer lots than this are a stray, and no level.
 SHORTEST = 3
@@ -45,6 +45,14 @@ class Noise:
     reach: float = math.inf
     # Whether it wanders with no known level to return to. Only its latest lots then say where it is.
     unsettled: bool = False
+
+    @classmethod
+    def of_wander(
+        cls, time: Floats, swings: Floats, doubt: float, reach: Floats, unsettled: Bools
+    ) -> list["Noise"]:
+        """Each variable as the AR(1) series that has its autocorrelation `time`."""
+        parts = ((time - 1) / (time + 1), doubt / swings, swings - 1, reach, unsettled)
+        return [cls(*own) for own in zip(*(part.tolist() for part in parts), strict=True)]
 
     def of_mean(self, lots: Ints, weight: Floats) -> Floats:
         """The variance of the mean of so many successive lots of an AR(1) series, whose weights sum so."""

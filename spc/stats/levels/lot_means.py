@@ -8,8 +8,6 @@ import numpy as np
 from spc.stats.levels.change_points import Noise
 from spc.stats.lots import Bools, Floats, Lots
 from spc.stats.models.baseline_model import BaselineModel
-from spc.stats.models.calibrated.calibrated_model import CalibratedModel
-from spc.stats.models.calibrated.mean_watch import RUN
 from spc.stats.models.expectations.wear import Tool, Wear, declared
 from spc.stats.models.preparation import Prepared
 
@@ -72,25 +70,11 @@ def lot_means(model: BaselineModel, prepared: Prepared) -> LotMeans:
     spread = np.sqrt(np.diag(of_means.covariance))
     correlation = of_means.covariance / spread / spread[:, None]
     doubt = 1.0 if prepared.adjusted.doubt is None else max(float(prepared.adjusted.doubt.mean()), 1.0)
-    if isinstance(model.charts, CalibratedModel):
-        scale, noise = model.charts.fitted.scale, _calibrated_noise(model.charts, doubt)
-    else:
-        scale = spread * np.sqrt(of_means.own[0])
-        noise = [Noise(0.0, doubt * of_means.shared / float(of_means.own[0]), of_means.df)] * len(spread)
+    levels = model.charts.levels(lots, size, doubt)
+    scale = levels.scale
     # A lot of fewer readings has a less certain mean. One of more is trusted more only about one centre.
     extra = (1 / np.maximum(lots.counts, 1) - 1 / size) * np.diag(law.covariance) / scale**2
     exact = law.shares_centre and not model.charts.why_inexact
     weights = 1 / (1 + (extra if exact else np.maximum(extra, 0)))
-    values = ((lots.means - law.centre) / scale).clip(-1e100, 1e100)
-    return LotMeans(values, weights, lots.counts == lots.sizes[:, None], scale, correlation, noise)
-
-
-def _calibrated_noise(charts: CalibratedModel, doubt: float) -> list[Noise]:
-    """Each variable as the AR(1) series that has its autocorrelation time."""
-    series = charts.fitted.means.series
-    wanders = np.isin(np.arange(len(series.swings)), series.forecast.columns)
-    time = np.where(wanders, np.maximum(series.lots / series.swings, 1), 1)
-    # What the drift chart holds a variable to after a jump, or at the start of a new version.
-    reach = series.runs.at(charts.alpha * RUN / len(time), series.lots)
-    parts = ((time - 1) / (time + 1), doubt / series.swings, series.swings - 1, reach, series.unsettled)
-    return [Noise(*own) for own in zip(*(part.tolist() for part in parts), strict=True)]
+    values = (levels.offsets / scale).clip(-1e100, 1e100)
+    return LotMeans(values, weights, lots.counts == lots.sizes[:, None], scale, correlation, levels.noise)

@@ -7,9 +7,8 @@ import numpy as np
 
 from spc.stats.lots import Floats, Lots
 from spc.stats.models.baseline_model import BaselineModel
-from spc.stats.models.calibrated.calibrated_model import CalibratedModel
-from spc.stats.models.exact import ExactModel
 from spc.stats.models.model import Model
+from spc.stats.models.normal import moved_lots
 from spc.stats.models.preparation import Preparation
 
 
@@ -25,23 +24,30 @@ def with_computed(model: BaselineModel, shifts: Mapping[str, float]) -> dict[str
 
 def shifted(model: BaselineModel, shifts: Mapping[str, float]) -> BaselineModel:
     """`shifts` are on the model's scale. The old sample moves along, so it is still the model's own."""
+    each = _in_order(shifts, model.variables)
+    charts = model.charts.moved(each[model.preparation.charted])
     return replace(
         model,
-        old=_shifted_lots(model.old, shifts, model.log),
-        preparation=_shifted_preparation(model.preparation, _in_order(shifts, model.variables)),
-        charts=_shifted_charts(model.charts, shifts),
+        old=model.old and _shifted_old(model, charts, each),
+        preparation=_shifted_preparation(model.preparation, each),
+        charts=charts,
     )
+
+
+def _shifted_old(model: BaselineModel, moved: Model, each: Floats) -> Lots:
+    """A transformed variable's readings all move equally far on its transformed scale."""
+    assert model.old is not None and model.prepared_old is not None
+    old, before, after = moved_lots(model.old, each, model.log), model.charts.powers, moved.powers
+    if len(bent := before.bent):
+        along = after.of(moved.law.centre) - before.of(model.charts.law.centre)
+        values, columns = model.prepared_old.adjusted.lots.values, model.preparation.charted[bent]
+        changes = (after.back(before.of(values) + along) - values)[:, bent]
+        old.values[:, columns] = model.old.values[:, columns] + changes * (each[columns] != 0)
+    return old
 
 
 def _in_order(shifts: Mapping[str, float], variables: Sequence[str]) -> Floats:
     return np.array([shifts.get(name, 0.0) for name in variables])
-
-
-def _shifted_lots(lots: Lots | None, shifts: Mapping[str, float], log: Sequence[str]) -> Lots | None:
-    if lots is None:
-        return None
-    each, logged = _in_order(shifts, lots.variables), np.array([name in log for name in lots.variables])
-    return replace(lots, values=lots.values * np.exp(each * logged) + each * ~logged)
 
 
 def _shifted_preparation(preparation: Preparation, each: Floats) -> Preparation:
@@ -57,12 +63,3 @@ def _shifted_preparation(preparation: Preparation, each: Floats) -> Preparation:
         formulas=formulas,
         wear=wear and replace(wear, centre=wear.centre + each[preparation.charted]),
     )
-
-
-def _shifted_charts(charts: Model, shifts: Mapping[str, float]) -> Model:
-    law = charts.law
-    centre = law.centre + _in_order(shifts, law.variables)
-    if isinstance(charts, CalibratedModel):
-        return replace(charts, fitted=replace(charts.fitted, centre=centre))
-    assert isinstance(charts, ExactModel), "a new kind of model must say here how its centre moves"
-    return replace(charts, law=replace(law, centre=centre, old=_shifted_lots(law.old, shifts, law.log)))

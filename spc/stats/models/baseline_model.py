@@ -14,12 +14,13 @@ from spc.stats.models import checks
 from spc.stats.models.calibrated.calibrated_model import CalibratedModel
 from spc.stats.models.exact import ExactModel
 from spc.stats.models.expectations.conditions import why_unjudged
+from spc.stats.models.first_calibrated.first_model import FirstCalibratedModel
 from spc.stats.models.model import Model
 from spc.stats.models.normal import NormalLaw, stored_names, take_logs
 from spc.stats.models.preparation import Preparation, Prepared
 from spc.stats.monitoring.each_variable import VariableLimits
 
-MODELS: tuple[type[Model], ...] = (ExactModel, CalibratedModel)
+MODELS: tuple[type[Model], ...] = (ExactModel, CalibratedModel, FirstCalibratedModel)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,14 +10,15 @@ import numpy as np
 from spc.stats.diagnosis.causes import View
 from spc.stats.distributions.generalized import APPROXIMATE
 from spc.stats.gaps import filled
+from spc.stats.levels.change_points import Noise
 from spc.stats.lots import Floats, Ints, Lots
-from spc.stats.models.model import Adjusted, Charted, Outlook, Past, Steps
-from spc.stats.models.normal import NormalLaw
+from spc.stats.models.model import Adjusted, Charted, Levels, Outlook, Past, Steps
+from spc.stats.models.normal import NormalLaw, moved_lots
 from spc.stats.monitoring.drift import Drift, drift
 from spc.stats.monitoring.each_variable import VariableLimits, variable_limits
 from spc.stats.monitoring.partial import score_with_gaps, views_with_gaps
 from spc.stats.monitoring.scoring import LotScores, score
-from spc.stats.study.baseline_luck import usual_lot_size
+from spc.stats.powers import Powers
 from spc.stats.study.exact_outlook import exact_outlook, revealed_shifts
 from spc.stats.study.exact_steps import lasting_steps
 from spc.stats.study.phase_one import score_old_sample
@@ -29,6 +30,10 @@ class ExactModel:
     why_inexact: ClassVar[None] = None
 
     law: NormalLaw
+
+    @property
+    def powers(self) -> Powers:
+        return Powers.none(len(self.law.variables))
 
     def chart(self, new: Adjusted, past: Past) -> Charted:
         law, lots = self.law, new.lots
@@ -96,9 +101,20 @@ class ExactModel:
     def revealed_shifts(self, size: int) -> Floats:
         return revealed_shifts(self.law, size)
 
-    def sensitivity(self, size: int | None = None) -> Steps:
-        """Give the lots' usual `size` where it is known: a law without its old sample can only guess it."""
-        return Steps.about_centre(self.law, lasting_steps(self.law, size or usual_lot_size(self.law)))
+    def sensitivity(self, size: int) -> Steps:
+        return Steps.about_centre(self.law, lasting_steps(self.law, size))
+
+    def levels(self, lots: Lots, size: int, doubt: float) -> Levels:
+        law = self.law
+        of_means = law.mean_law(np.array([size]))
+        own = float(of_means.own[0])
+        noise = [Noise(0.0, doubt * of_means.shared / own, of_means.df)] * len(law.variables)
+        return Levels(lots.means - law.centre, np.sqrt(np.diag(of_means.covariance) * own), noise)
+
+    def moved(self, shifts: Floats) -> Self:
+        law = self.law
+        old = law.old and moved_lots(law.old, shifts, law.log)
+        return replace(self, law=replace(law, centre=law.centre + shifts, old=old))
 
     def renamed(self, variables: tuple[str, ...], log: tuple[str, ...]) -> Self:
         old = self.law.old and replace(self.law.old, variables=variables)

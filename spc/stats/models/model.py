@@ -7,17 +7,18 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 
 from spc.stats.diagnosis.causes import View
+from spc.stats.levels.change_points import Noise
 from spc.stats.lots import Floats, Ints, Lots
 from spc.stats.models.normal import NormalLaw
 from spc.stats.monitoring.drift import Drift
 from spc.stats.monitoring.each_variable import VariableLimits
 from spc.stats.monitoring.scoring import LotScores, Widening
+from spc.stats.powers import LARGEST_LOG, Powers
 
 # The chance with which the shifts and steps that a model quotes are revealed.
 POWER = 0.9
 # The lots within which a lasting step is to alarm.
 WITHIN = 10
-_LARGEST_LOG = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +85,19 @@ class Steps:
     def about_centre(cls, law: NormalLaw, steps: Floats) -> "Steps":
         """From steps on the law's scale that are the same both ways."""
         logged = np.array([name in law.log for name in law.variables])
-        level, factor = np.exp(law.centre * logged), np.minimum(steps, _LARGEST_LOG)
+        level, factor = np.exp(law.centre * logged), np.minimum(steps, LARGEST_LOG)
         return cls(*(np.where(logged, level * np.abs(np.expm1(way * factor)), steps) for way in (1, -1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """Lot means as the search for a new level needs them. Each part has an entry per variable."""
+
+    # With a row per lot: how far its mean is from where the model puts it.
+    offsets: Floats
+    # The standard deviation of a usual lot's mean, and how such means scatter.
+    scale: Floats
+    noise: list[Noise]
 
 
 class Model(Protocol):
@@ -102,6 +114,10 @@ class Model(Protocol):
     def why_inexact(self) -> str | None:
         """Why tests that assume independent, normal items don't apply, if they don't."""
 
+    @property
+    def powers(self) -> Powers:
+        """The transforms that it chose for skewed variables. Its law and its figures are without them."""
+
     def chart(self, new: Adjusted, past: Past) -> Charted: ...
 
     def chart_old(self, old: Adjusted) -> tuple[LotScores, Callable[[Ints], list[View]]]:
@@ -114,7 +130,14 @@ class Model(Protocol):
     def revealed_shifts(self, size: int) -> Floats:
         """For each variable, the sudden shift that one lot reveals with the chance POWER."""
 
-    def sensitivity(self) -> Steps: ...
+    def sensitivity(self, size: int) -> Steps:
+        """`size` is the usual one, which a stored law does not know."""
+
+    def levels(self, lots: Lots, size: int, doubt: float) -> Levels:
+        """`lots` are on the model's scale, and `size` is usual. `doubt` multiplies the centre's variance."""
+
+    def moved(self, shifts: Floats) -> Self:
+        """With its centre moved, on the model's scale, and all else as it was."""
 
     def renamed(self, variables: tuple[str, ...], log: tuple[str, ...]) -> Self: ...
 

@@ -227,6 +227,12 @@ def covariance_of(residuals: Floats, df: float) -> Floats:
     return (scatter + scatter.T) / (2 * df)
 
 
+def moved_lots(lots: Lots, shifts: Floats, log: Sequence[str]) -> Lots:
+    """`lots` are in raw units, and `shifts` on the log scale for the variables in `log`."""
+    logged = np.array([name in log for name in lots.variables])
+    return replace(lots, values=lots.values * np.exp(shifts * logged) + shifts * ~logged)
+
+
 def take_logs(lots: Lots, log: Sequence[str]) -> Lots:
     """`log` may name variables that these lots lack, such as those that are not charted."""
     if not (own := [name for name in log if name in lots.variables]):

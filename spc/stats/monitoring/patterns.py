@@ -11,9 +11,9 @@ from scipy import special
 from spc.stats.gaps import zeroed
 from spc.stats.lots import Floats
 from spc.stats.models.baseline_model import BaselineModel
-from spc.stats.models.calibrated.reach import Reach
 from spc.stats.models.model import Past
 from spc.stats.monitoring.run_rules import HISTORY, Rule, false_alarm_rate, find_patterns
+from spc.stats.reach import Reach
 
 # Up to here, the old sample has lots enough to show how rare a value is.
 _RANKED = 2.0

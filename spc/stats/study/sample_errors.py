@@ -13,8 +13,8 @@ import numpy as np
 
 from spc.stats.gaps import column_means, root_mean_squares
 from spc.stats.lots import Floats, Ints
-from spc.stats.models.calibrated.wander import separate_swings, wandering
 from spc.stats.study.sample_figures import SampleFigures, Scatter
+from spc.stats.swings import separate_swings, wandering
 
 # A correlation nearer to ±1 than this differs from it by rounding, which Fisher's z would magnify.
 NEARLY_ONE = 1 - 1e-6

@@ -12,7 +12,7 @@ import numpy as np
 from spc.stats.gaps import column_means, zeroed
 from spc.stats.lots import Bools, Floats, Lots
 from spc.stats.models.baseline_model import BaselineModel
-from spc.stats.models.calibrated.calibration import wild_readings
+from spc.stats.wild import wild_readings
 
 # Any two points lie on a line, so a correlation needs more than one degree of freedom.
 _LEAST_DF = 2

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from spc.stats.models.baseline_model import BaselineModel
-from spc.stats.models.exact import ExactModel
 from spc.stats.study.sample_figures import SampleFigures
 
 
@@ -55,9 +54,7 @@ class Promise:
 
 def promises(model: BaselineModel) -> list[Promise]:
     """For every variable that is no condition, in their order."""
-    charts = model.charts
-    # A stored law does not know the sizes of the old lots.
-    steps = charts.sensitivity(model.usual_size) if isinstance(charts, ExactModel) else charts.sensitivity()
+    steps = model.charts.sensitivity(model.usual_size)
     deviations = model.widened(SampleFigures(model).own_deviation[model.preparation.charted])
     if (formulas := model.preparation.formulas) is not None:
         deviations[formulas.columns] = np.nan

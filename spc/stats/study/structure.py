@@ -9,6 +9,7 @@ from scipy import special
 
 from spc.stats.gaps import column_means, zeroed
 from spc.stats.lots import Bools, Floats, Ints, Lots
+from spc.stats.models.calibrated.states import find_states
 from spc.stats.models.expectations.wear import DECLARED, Wear
 from spc.stats.study.assumptions import serial_correlation
 
@@ -28,6 +29,8 @@ _JUDGING = re.compile(
 )
 # A label that does not come back is worth a word if it has few values and explains this much.
 _FEW_VALUES, _MOSTLY = 12, 0.5
+# A label explains the states if it tells that of this share of the lots.
+_TOLD = 0.95
 # A tool change is a step of this many times the usual one between lots.
 _DROP = 5
 # The share of variance that wear must explain in its variable. What is left must not wander.
@@ -51,6 +54,17 @@ def find_passing_group(old: Lots) -> str | None:
         if passing and _anova(means - column_means(means), of_lots, len(old) - 1) > _MOSTLY:
             return name
     return None
+
+
+def find_label_of(old: Lots, states: Ints) -> str | None:
+    """The label with the fewest values that nearly always tells each lot's state."""
+    counts = {}
+    for name, codes in _designed_labels(old):
+        table = np.zeros((codes.max() + 1, states.max() + 1))
+        np.add.at(table, (codes[old.starts], states), 1)
+        if len(table) <= _FEW_VALUES and table.max(axis=1).sum() >= _TOLD * len(old):
+            counts[name] = len(table)
+    return min(counts, key=counts.__getitem__, default=None)
 
 
 def _designed_labels(old: Lots) -> Iterator[tuple[str, Ints]]:
@@ -119,5 +133,6 @@ def find_tool_changes(means: Floats) -> Bools | None:
             and wear.slopes[0] * steps[large[:, column], column][0] < 0
             and not wanders
         ):
-            return changes
+            # Campaigns at falling levels have the drops too, but they leave the levels between them empty.
+            return None if find_states(means - column_means(means)).any() else changes
     return None

@@ -9,11 +9,14 @@ from spc.stats.lots import Bools, Lots
 from spc.stats.models.calibrated import charts
 from spc.stats.models.calibrated.calibrated_model import CalibratedModel
 from spc.stats.models.calibrated.calibration import BLOCKS, blocks_of
-from spc.stats.models.calibrated.mean_watch import RUN, SHIFT, UNREST, Statistics, Tails
+from spc.stats.models.calibrated.holding_out import Rehearsal
+from spc.stats.models.calibrated.tails import fit_tail
+from spc.stats.models.calibrated.watch import DRIFT
 from spc.stats.models.calibrated.within import within_tails
 from spc.stats.models.normal import NormalLaw
 from spc.stats.monitoring.drift import drift_lines, drift_values
 from spc.stats.monitoring.scoring import WARNING_ALPHA, LotScores, score
+from spc.stats.swings import fewest_swings
 
 # Limits fail when chance gives so many alarms this seldom, and there are this many times too many.
 _LEVEL, _TOO_MANY = 0.001, 2.0
@@ -22,6 +25,8 @@ _RUN = 5
 # A lot's charts overlap: the overall T² is the sum of two others. So together they breach this share as
 # often.
 _OVERLAP = 0.75
+# The chance that the rate on new lots lies beyond either end of its range.
+_DOUBT = 0.025
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,8 @@ class Trial:
     # The share of healthy lots that the limits are meant to alarm on.
     intended: float
     passed: bool
+    # The number of independent values that the slowest variable or relation is worth.
+    swings: float
 
     @property
     def alarms(self) -> int:
@@ -44,12 +51,26 @@ class Trial:
     def rate(self) -> float:
         return self.alarms / self.lots
 
+    @property
+    def likely_rates(self) -> tuple[float, float]:
+        """Clopper and Pearson's range for the rate on new lots.
+
+        It counts swings and not lots, since a slow variable that leaves its old range alarms for long.
+        """
+        count = max(min(self.swings, self.lots), 1)
+        alarms = self.rate * count
+        low = special.betaincinv(alarms, count - alarms + 1, _DOUBT) if alarms else 0
+        high = special.betaincinv(alarms + 1, count - alarms, 1 - _DOUBT) if self.rate < 1 else 1
+        return round(float(low), 3), round(float(high), 4)
+
 
 def _too_many(count: float, lots: float, chance: float) -> bool:
     return count > _TOO_MANY * chance * lots and special.betainc(count, lots - count + 1, chance) < _LEVEL
 
 
-def _verdict(scores: list[LotScores], drifting: Bools, alpha: float, drift_chance: float) -> Trial:
+def _verdict(
+    scores: list[LotScores], drifting: Bools, alpha: float, drift_chance: float, swings: float
+) -> Trial:
     breach = np.concatenate([each.breach for each in scores])
     several = np.concatenate([each.sizes > 1 for each in scores])
     charted = np.concatenate(
@@ -66,7 +87,7 @@ def _verdict(scores: list[LotScores], drifting: Bools, alpha: float, drift_chanc
     )
     intended = 1 - (1 - chance) * (1 - drift_chance)
     names = np.array([name for each in scores for name in each.names], dtype=object)
-    return Trial(lots, tuple(names[breach]), tuple(names[drifting & ~breach]), intended, not failed)
+    return Trial(lots, tuple(names[breach]), tuple(names[drifting & ~breach]), intended, not failed, swings)
 
 
 def try_exact(law: NormalLaw) -> Trial | None:
@@ -85,35 +106,33 @@ def try_exact(law: NormalLaw) -> Trial | None:
         except np.linalg.LinAlgError:
             return None
         drifting.append(drift_values(others, judged.means, judged.sizes) > drift_lines(others)[0])
-    return _verdict(scores, np.concatenate(drifting), law.alpha, law.alpha)
+    return _verdict(scores, np.concatenate(drifting), law.alpha, law.alpha, fewest_swings(lots.means))
 
 
 def try_calibrated(
-    model: CalibratedModel, lots: Lots, held_out: Statistics, confidence: float | None
+    model: CalibratedModel, lots: Lots, rehearsal: Rehearsal, confidence: float | None
 ) -> Trial:
     """Each block's held-out scores, against limits set from the other blocks' alone."""
     fitted, alpha, blocks = model.fitted, model.alpha, blocks_of(len(lots))
-    every_copy, scores, drifting = np.resize(blocks, len(held_out.together)), [], []
+    held_out, scores = fitted.held_out, []
     for block in range(BLOCKS):
-        own = np.flatnonzero(blocks == block)
-        tails = Tails.fit(held_out.take(every_copy != block), fitted.means.series, confidence)
-        within = replace(fitted.within.tails, item=tails.together)
-        if within.spread is not None:
-            others = np.flatnonzero((blocks != block) & (lots.sizes > 1))
-            within = fitted.within.tails
-            if len(others) >= BLOCKS:
-                distances = fitted.held_out.items[lots.item_positions(others)]
-                within = within_tails(
-                    distances, lots.take(others), fitted.within.usual, max(fitted.size, 2), confidence
-                )
-        mean = charts.mean_chart(held_out.together[own], held_out.alone[own], tails, alpha)
-        items = fitted.held_out.items[lots.item_positions(own)]
+        own, others = np.flatnonzero(blocks == block), np.flatnonzero((blocks != block) & (lots.sizes > 1))
+        watch = replace(
+            fitted.watch, tail=fit_tail(rehearsal.together[rehearsal.blocks != block], confidence)
+        )
+        within = fitted.within.tails
+        if within.spread is not None and len(others) >= BLOCKS:
+            distances = held_out.items[lots.item_positions(others)]
+            within = within_tails(
+                distances, lots.take(others), fitted.within.usual, max(fitted.size, 2), confidence
+            )
+        mean = charts.mean_chart(watch, held_out.together[own], held_out.alone[own], alpha)
+        items = held_out.items[lots.item_positions(own)]
         scores.append(
             charts.lot_scores(lots.take(own), mean, items, within, fitted.within.usual, fitted.size, alpha)
         )
-        drifting.append(
-            charts.run_chart(
-                held_out.shift[own], held_out.unrest[own], np.zeros(len(own)), tails, alpha
-            ).breach
-        )
-    return _verdict(scores, np.concatenate(drifting), alpha, alpha * (SHIFT + UNREST + RUN))
+    breach = np.zeros(len(rehearsal.own), dtype=bool)
+    breach[np.flatnonzero(rehearsal.own)[: len(lots)]] = np.concatenate([each.mean.breach for each in scores])
+    shares = rehearsal.watch.shares(rehearsal.signals, rehearsal.scores, breach, alpha)
+    drifting = charts.drift_chart(fitted.watch, shares, rehearsal.own, alpha).breach[: len(lots)]
+    return _verdict(scores, drifting, alpha, 2 * alpha * DRIFT, fitted.watch.channels.fewest_swings)

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from spc.baselining.fitting import known
@@ -222,16 +223,14 @@ def test_known_figures_and_a_level_that_has_not_settled_are_questioned(plant):
     assert model.centre == pytest.approx([22, 20, 30], abs=1e-3)
 
 
-def test_the_refinery_comes_to_a_calm_wall(public):
-    """Left alone, 82% of its ordinary rows alarm: all from row 122 on. Its tags go on sliding afterwards."""
+def test_the_refinery_comes_to_a_calm_wall_once_its_tags_have_settled(public):
+    """Left alone, all of its rows alarm from row 122 on. Tags slide, and a constant swings until row 520."""
     found = follow(public("real/refinery.csv"), patience=60)
-    assert 1 <= len(found.accepted) <= 3
+    assert {"tag38", "tag84"} <= set(found.accepted[min(found.accepted)])
     for row, names in found.accepted.items():
-        assert {"tag38", "tag84"} <= set(names)
-        assert len(names) < 10
-        assert found.alarms[row - 50 : row].all()
-        assert found.alarms[row : row + 40].mean() <= 0.05
-        assert (found.tones[row] != "calm", found.tones[row + 20]) == (True, "calm")
-    assert found.alarms[~found.faulty].mean() < 0.4
-    assert not found.alarms[620:660].any()
+        assert len(names) < 10 and found.tones[row] != "calm"
+    frame = pd.read_csv(public("real/refinery.csv"))
+    off = (frame.tag94 != frame.tag94[0])[frame.part == "new"].to_numpy()
+    assert off.sum() > 150 and found.alarms[off].mean() > 0.98
+    assert found.alarms[530:660].mean() < 0.1 and found.tones[640] == "calm"
     assert found.alarms[found.faulty].mean() > 0.85

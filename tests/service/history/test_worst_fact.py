@@ -11,6 +11,7 @@ from spc.service.incidents import alert_life
 from spc.service.views import nearness, overview
 from spc.service.views.ranges import LotRange, choose
 from spc.service.views.report import process_html
+from spc.stats.phrasing import figure
 from spc.text import incident_texts
 from tests.support.faults import incidents, standing, tell
 from tests.support.plant import calm, csv_of, items
@@ -97,16 +98,18 @@ def test_tennessee_eastman_fault_4_stays_red_and_names_its_valve(plant, public):
 def test_tennessee_eastman_fault_1_is_measured_from_normal(plant, public):
     rows = tennessee_eastman(plant, public, 1)
     plant.ingest(b"".join(rows[:241]))
-    column = rows[0].decode().strip().split(",").index("xmeas_1")
-    quoted = 0
+    names, usual, quoted = (
+        rows[0].decode().strip().split(","),
+        pd.read_csv(public("real/tep/old.csv")).mean(),
+        0,
+    )
     for lot in plant.lots()[160:]:
-        if size := re.search(
-            r"^The reading of xmeas_1 is ([\d.]+) high \(", (lot["diagnosis"] or {}).get("summary", "")
-        ):
+        # The feed and its valve move as one, so either may lead.
+        summary = (lot["diagnosis"] or {}).get("summary", "")
+        if found := re.search(r"^The reading of (xmeas_1|xmv_3) is ([\d.]+) high \(", summary):
             quoted += 1
-            assert float(size[1]) == pytest.approx(
-                float(rows[lot["number"]].split(b",")[column]) - 0.25, abs=0.011
-            )
+            reading = float(rows[lot["number"]].split(b",")[names.index(found[1])])
+            assert found[2] == figure(reading - usual[found[1]])
     assert quoted
 
 

@@ -109,18 +109,22 @@ def test_set_up_lots_rest_on_no_other_set_up_lot_however_they_come(plant):
     [
         lambda model: model["preparation"].update(charted=[0, 9]),
         lambda model: model["preparation"].pop("charted"),
-        lambda model: model.pop("calibrated"),
-        lambda model: model["calibrated"]["fitted"]["scale"].pop(),
-        lambda model: model["calibrated"]["fitted"]["means"]["tails"]["shift"].update(chances="x"),
-        lambda model: model["calibrated"]["fitted"]["means"]["of_errors"].update(covariance=[[0] * 4] * 4),
-        lambda model: model["calibrated"].update(alpha=7),
+        lambda model: model.pop("calibrated_channels"),
+        lambda model: model["calibrated_channels"]["fitted"]["scale"].pop(),
+        lambda model: model["calibrated_channels"]["fitted"]["watch"]["tail"].update(chances="x"),
+        lambda model: model["calibrated_channels"]["fitted"]["watch"]["metric"].update(
+            covariance=[[0] * 4] * 4
+        ),
+        lambda model: model["calibrated_channels"].update(alpha=7),
+        lambda model: model["calibrated_channels"]["fitted"]["powers"].update(straight=[0] * 4),
+        lambda model: model["calibrated_channels"]["fitted"]["watch"]["channels"]["run"]["count"].pop(),
     ],
 )
 def test_a_damaged_calibrated_export_is_refused(plant, damage):
     document = export_baseline(
         plant.baseline(file_of(rows_of("wander", 1, 60, 1)), model="calibrated").baseline
     )
-    assert document["format_version"] == 2
+    assert document["format_version"] == 3
     damage(document["model"])
     with pytest.raises(InputError, match=r"b\.json is damaged"):
         import_baseline(json.dumps(document).encode(), "b.json")

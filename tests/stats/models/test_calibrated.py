@@ -8,9 +8,9 @@ from scipy import stats
 
 from spc.stats.gaps import filled
 from spc.stats.models.calibrated.tails import fit_tail
-from spc.stats.models.calibrated.wander import separate_swings
 from spc.stats.monitoring.assessment import Assessment
 from spc.stats.smoothing import median_of_five
+from spc.stats.swings import separate_swings
 from testbed import plants, real_plants
 from testbed.plants import alarms, auto, lots_of
 
@@ -65,12 +65,12 @@ def test_auto_holds_where_the_exact_limits_do_not_and_still_sees_a_step(kind):
 
 def test_each_chart_of_a_lot_holds_for_heavy_tails_and_other_sizes():
     random, rates = np.random.default_rng(6), []
-    for _ in range(12):
+    for _ in range(40):
         model = auto(lots_of(plants.heavy_tailed(random, 500, 3), 5)).model
         for size in (3, 5, 10):
-            scores = Assessment(model, lots_of(plants.heavy_tailed(random, 600 * size, 3), size)).scores
+            scores = Assessment(model, lots_of(plants.heavy_tailed(random, 300 * size, 3), size)).scores
             rates.append([chart.breach.mean() for chart in (scores.mean, scores.dispersion, scores.items)])
-    assert np.reshape(rates, (12, 3, 3)).mean(axis=0).max() < 0.02
+    assert np.reshape(rates, (40, 3, 3)).mean(axis=0).max() < 0.02
     wide = plants.heavy_tailed(random, 500, 3) * [8, 1, 1]
     found = Assessment(model, lots_of(wide, 5))
     named = [one["variables"][0] for one in found.diagnoses(np.flatnonzero(found.scores.breach)).values()]
@@ -114,7 +114,9 @@ def test_a_constant_that_moves_is_caught_and_named():
         and judged.drift().breach[12:].all()
         and list(judged.changes()) == [*range(10, 30)]
     )
-    assert judged.diagnoses(np.array([10]))[10]["summary"].startswith("The reading of x4 is 0.20 low")
+    assert judged.diagnoses(np.array([10]))[10]["summary"].startswith(
+        "The reading of x4 is 0.20 low (179.90; usually 180.10)"
+    )
 
 
 def test_units_do_not_matter():
@@ -143,7 +145,7 @@ def test_the_public_plants_stay_quiet_and_their_faults_are_caught(public):
     needed, breaches, all_alarms = {"diaphragm": 70, "refinery": 30, "sewage": 4}, [], []
     for name in real_plants.PLANTS:
         sample = real_plants.read_sample(public(f"real/{name}.csv"))
-        breach, alarm = (monitor := real_plants.fit_spc("auto")(sample.old, 0.01))(sample.new)
+        breach, alarm = (monitor := real_plants.fit_spc("auto")(sample.old, 0.01, 1))(sample.new)
         breaches.append(breach[~sample.faulty].mean())
         all_alarms.append(alarm[~sample.faulty].mean())
         assert alarm[sample.faulty].sum() >= needed.get(name, 0), name

@@ -1,6 +1,5 @@
-"""The model whose limits are calibrated on the old sample's held-out scores."""
+"""The model whose limits are calibrated on the old sample's held-out scores, as in docs/calibrated.md."""
 
-from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,256 +10,196 @@ from scipy import special
 
 from spc.stats import documents
 from spc.stats.diagnosis.causes import View
-from spc.stats.diagnosis.sentences import Followed
-from spc.stats.lots import Bools, Floats, Ints, Lots
+from spc.stats.levels.change_points import Noise
+from spc.stats.lots import Floats, Ints, Lots
 from spc.stats.models import checks
 from spc.stats.models.calibrated import charts
 from spc.stats.models.calibrated.calibration import Calibration
-from spc.stats.models.calibrated.mean_watch import ALONE, RUN, SHIFT, TOGETHER, UNREST
-from spc.stats.models.calibrated.metric import KNEE, Metric, unsoftened
-from spc.stats.models.calibrated.onsets import LOOK_BACK, find_onset, lead_columns
-from spc.stats.models.calibrated.series import Signals, run_medians
-from spc.stats.models.model import POWER, Adjusted, Charted, Outlook, Past, Steps
-from spc.stats.models.normal import FixedLots, NormalLaw, RandomLots, take_logs, undo_logs
-from spc.stats.monitoring.drift import Drift, Lead, excursions
+from spc.stats.models.calibrated.figures import WHY_INEXACT, calibrated_outlook, described
+from spc.stats.models.calibrated.onsets import Drifting
+from spc.stats.models.calibrated.views import Judged, ranking_law
+from spc.stats.models.calibrated.watch import DRIFT, TOGETHER, farthest, score_at
+from spc.stats.models.model import POWER, Adjusted, Charted, Levels, Outlook, Past, Steps
+from spc.stats.models.normal import NormalLaw, take_logs
+from spc.stats.monitoring.drift import Drift, excursions
 from spc.stats.monitoring.each_variable import VariableLimits, variable_limits
 from spc.stats.monitoring.scoring import ChartScores, LotScores
 from spc.stats.phrasing import scales_of
-
-# Stands for "known" as the number of lots behind a law that only ranks suspects.
-_MANY = 10**9
-# A run's false alarms last about so many lots, and raise one alert.
-_LOTS_IN_AN_EXCURSION = 3
+from spc.stats.powers import Powers
 
 
 @dataclass(frozen=True, eq=False)
 class CalibratedModel:
-    key: ClassVar[str] = "calibrated"
-    why_inexact: ClassVar[str] = "this baseline's items are not taken to be independent and normal"
+    key: ClassVar[str] = "calibrated_channels"
+    why_inexact: ClassVar[str] = WHY_INEXACT
 
     fitted: Calibration
     alpha: float
 
     @cached_property
     def law(self) -> NormalLaw:
-        """Its counts are those of separate swings, which is all that the old sample's figures are worth."""
-        fitted, series = self.fitted, self.fitted.means.series
-        law = self._law(np.ones(len(fitted.variables)), fitted.means.level_metric)
-        swings = max(round(float(np.median(series.swings))), 3)
-        if fitted.size > 1:
-            return replace(law, df=fitted.items - series.lots, centre_items=fitted.items, between_lots=swings)
-        return FixedLots(
-            variables=law.variables,
-            centre=law.centre,
-            covariance=law.between,
-            df=swings - 1,
-            centre_items=swings,
-            alpha=law.alpha,
-            log=law.log,
+        fitted, channels, plain = self.fitted, self.fitted.watch.channels, self.fitted.plain
+        covariance = channels.relations.metric.covariance
+        spread = plain.scale / np.sqrt(np.diag(covariance))
+        law = ranking_law(
+            fitted, self.alpha, plain.centre, covariance * np.outer(spread, spread), plain.within
         )
+        return described(law, channels.swings[: len(spread)], channels.lots, fitted.items)
 
-    def _law(self, spread: Floats, of_means: Metric | None) -> RandomLots:
-        """A normal law for ranking suspects and drawing ellipses. `spread` is that of a mean's errors."""
-        fitted = self.fitted
-        spread = spread * fitted.scale
-        between = np.diag(spread**2) if of_means is None else of_means.covariance * spread * spread[:, None]
-        return RandomLots(
-            variables=fitted.variables,
-            centre=fitted.centre,
-            covariance=fitted.within.metric.covariance * fitted.within.scale * fitted.within.scale[:, None],
-            df=np.inf,
-            centre_items=np.inf,
-            alpha=self.alpha,
-            log=fitted.log,
-            between=between,
-            between_lots=_MANY,
-            between_size=fitted.size,
-        )
+    @property
+    def powers(self) -> Powers:
+        return self.fitted.powers
 
-    def _signals(self, means: Floats, sizes: Ints) -> tuple[Floats, Signals]:
+    def _judged(self, adjusted: Adjusted, past: Past | None = None) -> Judged:
         fitted = self.fitted
-        standard = ((means - fitted.centre) / fitted.scale).clip(-1e100, 1e100)
-        return standard, fitted.means.series.signals(standard, self._extra_variance(sizes))
-
-    def _extra_variance(self, sizes: Ints) -> Floats | None:
-        """A lot with fewer items than usual has a less certain mean. A larger one is not trusted more."""
-        fitted = self.fitted
-        if not (sizes < fitted.size).any():
-            return None
-        return np.outer(np.maximum(1 / sizes - 1 / fitted.size, 0), (fitted.within.scale / fitted.scale) ** 2)
+        lots = fitted.transformed(take_logs(adjusted.lots, fitted.log))
+        means, sizes = lots.means, lots.sizes
+        if past is not None and len(past.sizes):
+            means, sizes = np.vstack([past.means, means]), np.concatenate([past.sizes, sizes])
+        standard, offsets = fitted.standard(means)
+        signals = fitted.signals(standard, sizes)
+        scores = fitted.watch.channels.scores(signals)
+        return Judged(fitted, self.alpha, lots, offsets, signals, scores, len(sizes) - len(lots))
 
     def _scores(self, lots: Lots, mean: ChartScores, items: Floats) -> LotScores:
         within = self.fitted.within
         return charts.lot_scores(lots, mean, items, within.tails, within.usual, self.fitted.size, self.alpha)
 
     def chart(self, new: Adjusted, past: Past) -> Charted:
-        fitted, watch, first = self.fitted, self.fitted.means, len(past.sizes)
-        lots = take_logs(new.lots, fitted.log)
-        means = np.vstack([past.means, lots.means]) if first else lots.means
-        standard, signals = self._signals(means, np.concatenate([past.sizes, lots.sizes]))
-        own = signals.since(first)
-        alone, items = watch.alone(own), np.zeros(len(lots.values))
+        watch, judged = self.fitted.watch, self._judged(new, past)
+        lots, p = judged.lots, watch.channels.variables
+        items, own = np.zeros(len(lots.values)), judged.scores[judged.first :]
         if len(several := np.flatnonzero(lots.sizes > 1)):
-            items[lots.item_positions(several)] = fitted.within.distances(lots.take(several))
-        scores = self._scores(
-            lots, charts.mean_chart(watch.together(own), alone, watch.tails, self.alpha), items
-        )
+            items[lots.item_positions(several)] = self.fitted.within.distances(lots.take(several))
+        mean = charts.mean_chart(watch, watch.together(own), farthest(own), self.alpha)
         return Charted(
-            scores,
-            lambda chosen: self._views(lots, own, alone, chosen),
+            self._scores(lots, mean, items),
+            judged.views,
             lambda: lots.means,
-            lambda units: self._drift(standard, signals, past, new.shifts, units),
-            lambda: signals.errors,
-            lambda: own.expected * fitted.scale if len(watch.series.forecast.columns) else None,
+            lambda units: self._drift(judged, mean, past.in_excursion, new.shifts, units),
+            lambda: judged.scores[:, :p],
+            lambda: self._expected(judged),
         )
 
     def chart_old(self, old: Adjusted) -> tuple[LotScores, Callable[[Ints], list[View]]]:
         """Each lot as the other blocks judged it."""
-        lots, held_out = take_logs(old.lots, self.fitted.log), self.fitted.held_out
-        documents.require(held_out.together.shape == held_out.alone.shape == lots.sizes.shape, "old sample")
-        mean = charts.mean_chart(held_out.together, held_out.alone, self.fitted.means.tails, self.alpha)
-
-        def views(chosen: Ints) -> list[View]:
-            return self._views(lots, self._signals(lots.means, lots.sizes)[1], held_out.alone, chosen)
-
-        return self._scores(lots, mean, held_out.items), views
-
-    def _views(self, lots: Lots, signals: Signals, alone: Floats, chosen: Ints) -> list[View]:
-        """Lots share a view when they have the same variables and are judged by the same yardstick."""
-        watch, by_itself = self.fitted.means, alone > self.fitted.means.tails.alone.isf(self.alpha * ALONE)
-        alike: dict[tuple[bool, bytes, bytes], list[int]] = defaultdict(list)
-        for index in chosen.tolist():
-            present = lots.counts[index] > 0
-            alike[bool(by_itself[index]), present.tobytes(), signals.error_spread[index].tobytes()].append(
-                index
-            )
-        views = []
-        for (single, *_), members in alike.items():
-            indices, spread = np.array(members), signals.error_spread[members[0]]
-            if single:
-                normal = -special.ndtri(self.alpha / 2 / len(spread))
-                law = self._law(spread * self._lone_errors() / normal, None)
-            else:
-                limit = watch.tails.together.isf(self.alpha * TOGETHER)
-                wider = max(limit / special.chdtri(len(spread), self.alpha), 1)
-                law = self._law(spread * np.sqrt(wider), watch.of_errors)
-            views.append(self._view(law, lots, signals, indices, lots.counts[members[0]] > 0))
-        return views
-
-    def _view(self, law: NormalLaw, lots: Lots, signals: Signals, indices: Ints, present: Bools) -> View:
-        part, columns = lots.take(indices), np.flatnonzero(present)
-        shifts = np.repeat(signals.expected[indices] * self.fitted.scale, part.sizes, axis=0)
-        values = np.where(np.isnan(part.values), np.repeat(part.means, part.sizes, axis=0), part.values)
-        seen = undo_logs(replace(part, values=values - shifts), law.log).only_variables(columns)
-        forecasts = len(self.fitted.means.series.forecast.columns) > 0
-        forecast = Followed(shifts[:, columns], self.fitted.scale[columns]) if forecasts else None
-        return View(law.restricted(columns), seen, indices, lots.item_positions(indices), forecast=forecast)
-
-    def _lone_errors(self) -> Floats:
-        """The error, in its standard deviations, at which each variable by itself makes a lot breach."""
-        watch = self.fitted.means
-        return (
-            watch.series.error_reach * unsoftened(np.sqrt(watch.tails.alone.isf(self.alpha * ALONE))) / KNEE
+        fitted, held_out = self.fitted, self.fitted.held_out
+        documents.require(
+            held_out.together.shape == held_out.alone.shape == old.lots.sizes.shape, "old sample"
         )
+        mean = charts.mean_chart(fitted.watch, held_out.together, held_out.alone, self.alpha)
+        return self._scores(old.lots, mean, held_out.items), lambda chosen: self._judged(old).views(chosen)
+
+    def _plain_level(self, standard: Floats | float) -> Floats:
+        """The untransformed mean of a lot that lies so many standard deviations from the centre."""
+        fitted = self.fitted
+        return fitted.powers.back(fitted.centre + fitted.plain.lift + standard * fitted.scale)
+
+    def _expected(self, judged: Judged) -> Floats | None:
+        fitted, p = self.fitted, len(self.fitted.variables)
+        forecasts = fitted.watch.channels.forecast.wanders[:p].any()
+        if not (forecasts or len(fitted.powers.bent) or len(fitted.states.offsets) > 1):
+            return None
+        expected = (judged.state_offsets + judged.signals.expected[:, :p])[judged.first :]
+        return self._plain_level(expected) - self.law.centre
 
     def _drift(
         self,
-        standard: Floats,
-        signals: Signals,
-        past: Past,
+        judged: Judged,
+        mean: ChartScores,
+        in_excursion: bool,
         shifts: Floats | None,
         units: Mapping[str, str] | None,
     ) -> Drift:
-        fitted, watch, first = self.fitted, self.fitted.means, len(past.sizes)
-        shift, unrest = watch.averages(signals)
-        runs = watch.series.run_shares(standard, signals.jumped, self.alpha * RUN)[first:]
-        chart = charts.run_chart(shift[first:], unrest[first:], runs.max(axis=1), watch.tails, self.alpha)
-        excursion, alert = excursions(chart.value, chart.limit[0], chart.warning[0], past.in_excursion)
-        scales, onsets = scales_of(fitted.variables, fitted.log, units), {}
-        for index in np.flatnonzero(alert).tolist():
-            recent = slice(max(first + index + 1 - LOOK_BACK, 0), first + index + 1)
-            onsets[index] = find_onset(
-                signals.levels[recent],
-                standard[recent] * fitted.scale,
-                watch.level_metric,
-                fitted.centre if shifts is None else fitted.centre + shifts[index],
-                scales,
-                runs[index] if runs[index].max() > 1 else None,
-            )
-        leads = {}
-        if excursion.any():
-            columns = lead_columns(signals.levels, watch.level_metric, runs).tolist()
-            lately = run_medians(standard)[first:] * fitted.scale
-            usual = fitted.centre + (np.zeros_like(lately) if shifts is None else shifts)
-            for at in np.flatnonzero(excursion).tolist():
-                cell = at, columns[at]
-                leads[at] = Lead.of(scales[columns[at]], float(usual[cell]), float(lately[cell]))
+        fitted, watch, first = self.fitted, self.fitted.watch, judged.first
+        earlier = judged.scores[:first]
+        breach = charts.mean_chart(watch, watch.together(earlier), farthest(earlier), self.alpha).breach
+        shares = watch.shares(judged.signals, judged.scores, np.append(breach, mean.breach), self.alpha)
+        chart = charts.drift_chart(watch, shares, slice(first, None), self.alpha)
+        excursion, alert = excursions(chart.value, chart.limit[0], chart.warning[0], in_excursion)
+        usual = fitted.centre + judged.state_offsets * fitted.scale
+        added = np.zeros_like(usual)
+        added[first:] = 0 if shifts is None else shifts
+        scales = fitted.powers.scales(scales_of(fitted.variables, fitted.log, units))
+        drifting = Drifting(fitted, judged.signals, shares, usual, added, scales)
+        onsets = {at: drifting.onset(first + at) for at in np.flatnonzero(alert).tolist()}
+        leads = {at: drifting.lead(first + at) for at in np.flatnonzero(excursion).tolist()}
         parts = (chart.value, chart.limit, chart.warning, chart.p_value, chart.breach)
         return Drift(*parts, excursion, alert, onsets, charts.CALIBRATED, leads)
 
     def _error_spread(self, sizes: Ints) -> Floats:
-        """Of each lot's mean about its forecast, on the model's scale."""
-        forecast, spread = self.fitted.means.series.forecast, np.ones(len(self.fitted.variables))
-        spread[forecast.columns] = forecast.error
-        extra = self._extra_variance(sizes)
-        return (
-            np.sqrt(spread**2 + (np.zeros((len(sizes), 1)) if extra is None else extra)) * self.fitted.scale
-        )
+        """Of each lot's channels about their forecasts."""
+        fewer = np.maximum(1 / sizes - 1 / self.fitted.size, 0)
+        return np.sqrt(self.fitted.watch.channels.lot.variance + np.outer(fewer, self.fitted.item_variance))
 
     def variable_limits(self, sizes: Ints) -> VariableLimits:
         """Each variable's own limits at alpha. No limit is calibrated for the spread of one variable."""
-        series, centre = self.fitted.means.series, self.fitted.centre
-        reach = self._error_spread(sizes) * series.errors.at(self.alpha, series.lots)
+        channels = self.fitted.watch.channels
+        reach = (self._error_spread(sizes) * channels.lot.limit(score_at(self.alpha, 1)))[
+            :, : channels.variables
+        ]
         none = np.full(reach.shape, np.nan)
-        limits = variable_limits(self.law, sizes)
         return replace(
-            limits,
-            mean_lower=centre - reach,
-            mean_upper=centre + reach,
+            variable_limits(self.law, sizes),
+            mean_centre=self._plain_level(0.0),
+            mean_lower=self._plain_level(-reach),
+            mean_upper=self._plain_level(reach),
             deviation_lower=none,
             deviation_upper=none,
         )
 
     def outlook(self, size: int, alerts_off: Collection[str], window: int) -> Outlook:
-        names = ["t2_mean", "t2_items", *(["t2_dispersion"] if self.fitted.within.tails.spread else [])]
-        enabled = sum(name not in alerts_off for name in names)
-        # An individual has one chart, and a stray item mostly widens its lot's spread as well.
-        lot_charts = min(enabled, 1) if size == 1 else enabled - (enabled == 3) / 2
-        drift = ("drift" not in alerts_off) * (SHIFT + UNREST + RUN) / _LOTS_IN_AN_EXCURSION
-        # The chance beyond the limit rests on about this many held-out lots there.
-        evidence = max(self.fitted.means.series.lots * self.alpha, 1)
-        low, high = special.gammaincinv(evidence, [0.05, 0.95]) / evidence * self.alpha
-        return Outlook(
-            {"t2": lot_charts * self.alpha, "drift": drift * self.alpha, "homogeneity": 0.0},
-            float(low),
-            float(high),
-            "The limits are calibrated, so these are estimates: each chart of a lot is taken to breach at "
-            "the rate alpha, and the range is that of a rate measured on so many lots. The shifts are "
-            "sudden "
-            "ones, found from the calibrated limits as if the noise were normal.",
-        )
+        lots, spreads = self.fitted.watch.channels.lots, self.fitted.within.tails.spread is not None
+        return calibrated_outlook(self.alpha, 2 * DRIFT, lots, spreads, size, alerts_off)
 
     def revealed_shifts(self, size: int) -> Floats:
-        """By T², or by the variable alone, whichever needs less."""
-        watch = self.fitted.means
-        p, limit = len(watch.series.swings), watch.tails.together.isf(self.alpha * TOGETHER)
-        wider = max(watch.tails.together.isf(0.5) / special.chdtri(p, 0.5), 1e-9)
-        needed = special.chndtrinc(max(limit / wider, special.chdtri(p, 0.5)), p, 1 - POWER) * wider
-        together = unsoftened(np.sqrt(needed / np.diag(watch.of_errors.precision)))
-        alone = self._lone_errors() + special.ndtri(POWER)
-        return np.minimum(together, alone) * self._error_spread(np.array([size]))[0]
+        """By T² or by either of its channels, whichever needs least. The larger of up and down is given."""
+        watch, spread = self.fitted.watch, self._error_spread(np.array([size]))[0]
+        p, law = watch.channels.variables, watch.channels.lot
+        alone = (law.limit(watch.alone_limit(self.alpha)) + special.ndtri(POWER)) * spread
+        wider = max(watch.tail.isf(0.5) / special.chdtri(p, 0.5), 1e-9)
+        limit = max(watch.tail.isf(self.alpha * TOGETHER) / wider, special.chdtri(p, 0.5))
+        scores = np.sqrt(special.chndtrinc(limit, p, 1 - POWER) * wider / np.diag(watch.metric.precision))
+        together = (law.limit(np.tile(scores, 2)) * spread)[:p]
+        shifts, centre = np.min([together, alone[:p], alone[p:]], axis=0), self._plain_level(0.0)
+        return np.maximum(self._plain_level(shifts) - centre, centre - self._plain_level(-shifts))
 
-    def sensitivity(self) -> Steps:
-        """By one lot or by three in a row, whichever needs less, as if the noise were normal."""
-        runs = self.fitted.means.series.revealed_steps(self.alpha * RUN, special.ndtri(POWER))
-        return Steps.about_centre(
-            self.law, np.minimum(runs * self.fitted.scale, self.revealed_shifts(self.fitted.size))
+    def sensitivity(self, size: int) -> Steps:
+        return Steps(*self.fitted.steps)
+
+    def levels(self, lots: Lots, size: int, doubt: float) -> Levels:
+        fitted, channels, plain = self.fitted, self.fitted.watch.channels, self.fitted.plain
+        p, offsets = channels.variables, fitted.standard(fitted.transformed(lots).means)[1]
+        swings = channels.swings[:p]
+        time = np.maximum(channels.lots / swings, 1)
+        # What the drift chart holds a variable to after a jump.
+        reach = np.maximum(channels.held_limits, channels.level.limit(fitted.watch.drift_limit(self.alpha)))
+        noise = Noise.of_wander(time, swings, doubt, reach[:p], channels.rangeless[:p])
+        return Levels(lots.means - self._state_centres(offsets), plain.scale, noise)
+
+    def _state_centres(self, offsets: Floats) -> Floats:
+        return self.fitted.plain.centre if not offsets.any() else self._plain_level(offsets)
+
+    def moved(self, shifts: Floats) -> Self:
+        fitted, powers, centre = self.fitted, self.fitted.powers.moved(shifts), self.fitted.plain.centre
+        bent, logged = powers.power != 1, np.isin(fitted.variables, fitted.log)
+        along = np.where(bent, powers.of(centre + shifts) - fitted.powers.of(centre), shifts)
+        # A step is as large as it was on the transformed scale.
+        growth = fitted.powers.slopes(centre) / powers.slopes(centre + shifts) * np.exp(shifts * logged)
+        moved = replace(
+            fitted,
+            powers=powers,
+            plain=replace(fitted.plain, centre=centre + shifts),
+            centre=fitted.centre + along,
+            steps=fitted.steps * growth,
         )
+        return replace(self, fitted=moved)
 
     def renamed(self, variables: tuple[str, ...], log: tuple[str, ...]) -> Self:
         return replace(self, fitted=replace(self.fitted, variables=variables, log=log))
 
     def with_alpha(self, alpha: float) -> Self:
+        """Its promised steps stay those of the alpha that it was fitted for."""
         return replace(self, alpha=alpha)
 
     def to_document(self) -> dict[str, Any]:
@@ -271,10 +210,7 @@ class CalibratedModel:
     def from_document(cls, document: Any) -> Self:
         model = documents.from_document(cls, document)
         checks.check_alpha(model.alpha)
-        for metric in (
-            model.fitted.means.of_errors,
-            model.fitted.means.level_metric,
-            model.fitted.within.metric,
-        ):
+        watch = model.fitted.watch
+        for metric in (watch.metric, watch.channels.relations.metric, model.fitted.within.metric):
             documents.require((np.diag(metric.covariance) > 0).all() and metric.whiten, "covariance")
         return model

@@ -5,10 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spc.stats.documents import require
-from spc.stats.gaps import column_means, root_mean_squares
-from spc.stats.lots import Bools, Floats, Ints, Lots
-from spc.stats.models.calibrated.mean_watch import MeanWatch, Statistics, fit_mean_watch
-from spc.stats.models.calibrated.within import Within, WithinTails, fit_within, residuals
+from spc.stats.gaps import column_means, root_mean_squares, zeroed
+from spc.stats.lots import Floats, Ints, Lots
+from spc.stats.models.calibrated.holding_out import Rehearsal, fit_watch
+from spc.stats.models.calibrated.metric import FURTHEST
+from spc.stats.models.calibrated.planted_steps import planted_steps
+from spc.stats.models.calibrated.skew import fit_powers
+from spc.stats.models.calibrated.states import States, centres_of, find_states
+from spc.stats.models.calibrated.watch import Signals, Watch, farthest
+from spc.stats.models.calibrated.within import Within, fit_within, residuals
+from spc.stats.powers import LARGEST_LOG, Powers
 
 BLOCKS = 5
 # Two in each block.
@@ -17,10 +23,6 @@ FEWEST_LOTS = 2 * BLOCKS
 _ENOUGH_MEANS = 600
 # A constant has no spread, so any change must count as large: it gets this share of its size.
 _STILL = 1e-9
-# A reading is wild when it is this many times as far from the median as the 2% and 98% points are.
-_WILD, _FEW_WILD = 12, 3
-# For a repeated error code, the same against the 5% and 95% points.
-_CODE = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,27 +35,62 @@ class HeldOut:
 
 
 @dataclass(frozen=True, eq=False)
+class Plain:
+    """The old sample without its transforms, which is how people are shown it."""
+
+    centre: Floats
+    # The standard deviations of a usual lot's mean, and of an item within its lot.
+    scale: Floats
+    within: Floats
+    # How far a lot's transformed mean usually lies above the mean of its transformed items.
+    lift: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Calibration:
-    """Figures are on the log scale for the variables in `log`."""
+    """Figures are on the log scale for the variables in `log`, and but for `plain` they are transformed."""
 
     variables: tuple[str, ...]
     log: tuple[str, ...]
+    powers: Powers
+    plain: Plain
     centre: Floats
-    # The standard deviation of the mean of a lot of the usual size.
+    # The standard deviation of the mean of a lot of the usual size, within its state.
     scale: Floats
+    states: States
     size: int
     items: int
-    means: MeanWatch
+    watch: Watch
     within: Within
+    # Each channel's variance among the items of one lot.
+    item_variance: Floats
     held_out: HeldOut
+    # As `planted_steps` gives them.
+    steps: Floats
 
     def __post_init__(self) -> None:
-        shapes = {
-            part.shape for part in (self.centre, self.scale, self.means.series.swings, self.within.scale)
-        }
-        require(
-            shapes == {(len(self.variables),)} and (self.scale > 0).all() and self.size > 0, "calibration"
-        )
+        p, plain = len(self.variables), self.plain
+        parts = (self.centre, self.scale, self.powers.power, self.watch.metric.centre, *vars(plain).values())
+        shapes = {part.shape for part in parts} | {self.states.offsets.shape[1:]}
+        require(shapes == {(p,)} and self.size > 0, "calibration")
+        require(self.steps.shape == (2, p) and self.item_variance.shape == (2 * p,), "calibration")
+        require(all((part > 0).all() for part in (self.scale, plain.scale, plain.within)), "calibration")
+        require(set(self.within.columns.tolist()) <= set(range(p)), "spread")
+
+    def transformed(self, lots: Lots) -> Lots:
+        return replace(lots, values=self.powers.of(lots.values)) if len(self.powers.bent) else lots
+
+    def standard(self, means: Floats) -> tuple[Floats, Floats]:
+        """Transformed lot means in standard deviations from their nearest states, and those offsets."""
+        standard = ((means - self.centre) / self.scale).clip(-FURTHEST, FURTHEST)
+        offsets = self.states.offsets[self.states.nearest(standard)]
+        return standard - offsets, offsets
+
+    def signals(self, standard: Floats, sizes: Ints) -> Signals:
+        """A lot with fewer items than usual has a less certain mean. A larger one is not trusted more."""
+        fewer, channels = np.maximum(1 / sizes - 1 / self.size, 0), self.watch.channels
+        extra = np.outer(fewer, self.item_variance) if fewer.any() else 0.0
+        return channels.signals(channels.relations.channels(standard), extra)
 
 
 def blocks_of(count: int) -> Ints:
@@ -61,58 +98,82 @@ def blocks_of(count: int) -> Ints:
     return np.arange(count) * BLOCKS // count
 
 
-def wild_readings(values: Floats) -> Bools:
-    """A few readings so far out, as a typo or an error code is, that they would blind their variable."""
-    ordered, counts = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
-
-    def beyond(share: float, times: float) -> Bools:
-        edge = np.minimum(np.maximum((counts * share).astype(int), 1), counts // 2)
-        low, middle, high = np.take_along_axis(
-            ordered, np.array([edge, counts // 2, counts - 1 - edge]), axis=0
-        )
-        return (np.abs(values - middle) > times * (high - low) / 2) & (high > low)
-
-    wild, codes = beyond(0.02, _WILD), beyond(0.05, _CODE)
-    far = np.where(codes, values, np.nan)
-    # Many different far readings are the variable's nature. The same one again and again is an error code.
-    alike = np.fmax.reduce(far, axis=0) == np.fmin.reduce(far, axis=0)
-    return (wild & (wild.sum(axis=0) <= _FEW_WILD + counts // 500)) | (codes & alike)
-
-
 def calibrate(
-    old: Lots, log: tuple[str, ...], independent: bool, confidence: float | None
-) -> tuple[Calibration, Statistics]:
-    """`old` is on the model's scale. `independent`: its items are alike, whatever their lot or their order.
-
-    Also gives the held-out statistics of the lot means, of which the first are the old lots' own.
-    """
+    old: Lots, log: tuple[str, ...], independent: bool, alpha: float, confidence: float | None
+) -> tuple[Calibration, Rehearsal]:
+    """`old` is on the model's scale. `independent`: its items are alike, whatever their lot or order."""
     size, blocks = int(np.bincount(old.sizes).argmax()), blocks_of(len(old))
-    copies = min(size, -(-_ENOUGH_MEANS // len(old))) if independent else 1
-    # Measuring from a reading keeps a constant's deviations at exactly zero.
-    origin = np.fmax.reduce(old.values, axis=0)
-    near = replace(old, values=old.values - origin)
-    means = np.vstack([near.means, *_regrouped_means(near, blocks, copies - 1)])
+    logged = np.array([name in log for name in old.variables])
+    powers = fit_powers(old.values, ~logged)
+    near, origin, least = _from_a_reading(replace(old, values=powers.of(old.values)))
     centre = column_means(near.means)
-    least = _STILL * np.where(origin == 0, 1, np.abs(origin))
-    scale = _or_least(root_mean_squares(means - centre), least)
-    watch, statistics = fit_mean_watch((means - centre) / scale, np.tile(blocks, copies), copies, confidence)
+    states = find_states(near.means - centre)
+    offsets = centres_of(near.means - centre, states) * (states.max() > 0)
+    copies = min(size, -(-_ENOUGH_MEANS // len(old))) if independent and not states.any() else 1
+    means = np.vstack([near.means - offsets[states], *_regrouped_means(near, blocks, copies - 1)]) - centre
+    scale = _or_least(root_mean_squares(means), least)
+    watch, rehearsal = fit_watch(means / scale, np.tile(blocks, copies), copies, size, confidence)
 
-    several = np.flatnonzero(old.sizes > 1)
-    items = np.full(len(old.values), 0.0)
-    if len(several) >= FEWEST_LOTS:
-        lots = near.take(several)
-        spread = _or_least(root_mean_squares(residuals(lots)), least)
-        within, distances = fit_within(lots, blocks_of(len(lots)), spread, max(size, 2), confidence)
+    several, items = np.flatnonzero(old.sizes > 1), np.zeros(len(old.values))
+    lots = near.take(several) if len(several) >= FEWEST_LOTS else None
+    rows = means if lots is None else residuals(lots)
+    varying = np.flatnonzero(root_mean_squares(rows) > 1e-4 * least)
+    varying = varying if len(varying) else np.arange(len(scale))
+    of_rows = np.tile(blocks, copies) if lots is None else np.repeat(blocks_of(len(lots)), lots.sizes)
+    within, distances = fit_within(rows, varying, of_rows, lots, max(size, 2), confidence)
+    if lots is not None:
         items[old.item_positions(several)] = distances
-    else:
-        within = Within(
-            scale, watch.level_metric, watch.usual or 1.0, WithinTails(watch.tails.together, None)
+    scatter = zeroed(rows / scale)
+    item_variance = np.mean(np.hstack([scatter, scatter @ watch.channels.relations.weights]) ** 2, axis=0)
+
+    usual = origin + centre + np.tile(offsets[states], (copies, 1))
+
+    def raw(levels: Floats) -> Floats:
+        values = powers.back(usual + levels * scale)
+        return (
+            np.where(logged, np.exp(np.where(logged, values, 0).clip(max=LARGEST_LOG)), values)
+            if log
+            else values
         )
-    held_out = HeldOut(statistics.together[: len(old)], statistics.alone[: len(old)], items)
-    found = Calibration(
-        old.variables, log, origin + centre, scale, size, len(old.values), watch, within, held_out
+
+    held_out = HeldOut(
+        rehearsal.together[: len(old)], farthest(rehearsal.scores[rehearsal.own][: len(old)]), items
     )
-    return found, statistics
+    found = Calibration(
+        variables=old.variables,
+        log=log,
+        powers=powers,
+        plain=_plain(old, states, column_means(powers.of(old.means)) - (origin + centre), powers.bent),
+        centre=origin + centre,
+        scale=scale,
+        states=States(offsets / scale),
+        size=size,
+        items=len(old.values),
+        watch=watch,
+        within=within,
+        item_variance=item_variance,
+        held_out=held_out,
+        steps=planted_steps(watch, rehearsal, alpha, raw),
+    )
+    return found, rehearsal
+
+
+def _from_a_reading(lots: Lots) -> tuple[Lots, Floats, Floats]:
+    """The lots less a reading, so that a constant is exactly zero; that reading; and a constant's unit."""
+    origin = np.fmax.reduce(lots.values, axis=0)
+    return (
+        replace(lots, values=lots.values - origin),
+        origin,
+        _STILL * np.where(origin == 0, 1, np.abs(origin)),
+    )
+
+
+def _plain(old: Lots, states: Ints, lift: Floats, bent: Ints) -> Plain:
+    near, origin, least = _from_a_reading(old)
+    scale = _or_least(root_mean_squares(near.means - centres_of(near.means, states)[states]), least)
+    several = np.count_nonzero(old.sizes > 1) >= FEWEST_LOTS
+    within = _or_least(root_mean_squares(residuals(near)), least) if several else scale
+    return Plain(origin + column_means(near.means), scale, within, lift * np.isin(np.arange(len(lift)), bent))
 
 
 def _or_least(spread: Floats, least: Floats) -> Floats:

@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
-from spc.stats.lots import Floats, Lots
-from spc.stats.models.calibrated.mean_watch import ALONE, RUN, SHIFT, TOGETHER, UNREST, Tails
-from spc.stats.models.calibrated.tails import Tail
+from spc.stats.lots import Bools, Floats, Lots
+from spc.stats.models.calibrated.watch import ALONE, DRIFT, TOGETHER, Shares, Watch
 from spc.stats.models.calibrated.within import WithinTails, dispersions, resized
 from spc.stats.monitoring.scoring import WARNING_ALPHA, ChartScores, LotScores
 
@@ -24,7 +24,7 @@ def _one_digit(p_values: Floats, rounding: np.ufunc) -> Floats:
     return np.round(rounding(np.round(p_values / unit, 9)) * unit, 12)
 
 
-def _chart(
+def chart_of(
     value: Floats, limit: Floats | float, warning: Floats | float, p_value: Floats, alpha: float
 ) -> ChartScores:
     breach, edge = value > limit, np.array([alpha])
@@ -38,33 +38,27 @@ def _chart(
     )
 
 
-def _joined(
-    parts: list[tuple[Floats, Tail, float]], alpha: float, other: Floats | float = 0.0
-) -> ChartScores:
-    """Several statistics, each with its tail and its share of alpha, as one chart.
-
-    The value is the first one's, or where another is nearer to its own limit, the same share of the first
-    one's limit. `other` is a further share of a limit.
-    """
-    shares = np.max([values / tail.isf(alpha * share) for values, tail, share in parts], axis=0)
-    chances = np.min([tail.sf(values) / share for values, tail, share in parts], axis=0)
-    chances = np.where(np.asarray(other) > 1, np.minimum(chances, alpha * RUN), chances)
-    _, first, share = parts[0]
-    limit, warning = first.isf(alpha * share), first.isf(max(alpha, WARNING_ALPHA) * share)
-    return _chart(limit * np.maximum(shares, other), limit, warning, chances, alpha)
+def mean_chart(watch: Watch, together: Floats, alone: Floats, alpha: float) -> ChartScores:
+    """It shows T². A channel that exceeds its own limit shows as the same multiple of T²'s."""
+    limit, warning = (watch.tail.isf(level * TOGETHER) for level in (alpha, max(alpha, WARNING_ALPHA)))
+    times = (alone / watch.alone_limit(alpha)) ** 2
+    p_value = watch.tail.sf(together) / TOGETHER
+    p_value = np.where(times > 1, np.minimum(p_value, _chance(watch, alone) / ALONE), p_value)
+    return chart_of(np.maximum(together, limit * times * (times > 1)), limit, warning, p_value, alpha)
 
 
-def mean_chart(together: Floats, alone: Floats, tails: Tails, alpha: float) -> ChartScores:
-    # One variable alone shows on the chart only once it exceeds its limit, so that the value is mostly T².
-    alone = np.where(alone > tails.alone.isf(alpha * ALONE), alone, 0)
-    return _joined([(together, tails.together, TOGETHER), (alone, tails.alone, ALONE)], alpha)
+def drift_chart(watch: Watch, shares: Shares, rows: Bools | slice, alpha: float) -> ChartScores:
+    """It shows the largest squared score of a run. The other tests show as the same share of its limit."""
+    limit, warning = (watch.drift_limit(level) for level in (alpha, max(alpha, WARNING_ALPHA)))
+    level = shares.level[rows].max(axis=1)
+    # A level may be any number of times its limit, where a score grows only with the logarithm.
+    level = np.minimum(level, 1) + np.log(np.maximum(level, 1))
+    score = limit * np.max([shares.run[rows].max(axis=1), level, shares.unrest[rows]], axis=0)
+    return chart_of(score * score, limit * limit, warning**2, _chance(watch, score) / DRIFT, alpha)
 
 
-def run_chart(shift: Floats, unrest: Floats, runs: Floats, tails: Tails, alpha: float) -> ChartScores:
-    """`runs` is the largest share of its own limit that any one variable has held."""
-    shift = np.where(shift > tails.shift.isf(alpha * SHIFT), shift, 0)
-    parts = [(unrest, tails.unrest, UNREST), (shift, tails.shift, SHIFT)]
-    return _joined(parts, alpha, np.where(runs > 1, runs, 0))
+def _chance(watch: Watch, scores: Floats) -> Floats:
+    return 2 * len(watch.channels.swings) * special.ndtr(-scores)
 
 
 def lot_scores(
@@ -87,7 +81,7 @@ def lot_scores(
         scores.item_limit[where], scores.item_warning[where] = map(item.isf, levels)
         limit, warning = (item.isf(-math.expm1(math.log1p(-level) / count)) for level in levels)
         p_value = 1 - (1 - item.sf(largest[where])) ** count
-        scores.items.put(where, _chart(largest[where], limit, warning, p_value, alpha))
+        scores.items.put(where, chart_of(largest[where], limit, warning, p_value, alpha))
         if tails.spread is None:
             continue
         old_size = max(size, 2)
@@ -97,7 +91,7 @@ def lot_scores(
             rest = resized(tails.spread.isf(_ORDINARY), usual, old_size, count)
             lines = np.maximum(lines, np.array([limit, warning]) * (1 - 1 / count) + rest)
         p_value = tails.spread.sf(resized(spreads[where], usual, count, old_size))
-        scores.dispersion.put(where, _chart(spreads[where], lines[0], lines[1], p_value, alpha))
+        scores.dispersion.put(where, chart_of(spreads[where], lines[0], lines[1], p_value, alpha))
         scores.spread[where] = spreads[where] / (usual * (count - 1))
     scores.breach[:] = mean.breach | scores.dispersion.breach | scores.items.breach
     return scores

@@ -10,31 +10,14 @@ from spc.stats.gaps import filled, zeroed
 from spc.stats.lots import Bools, Floats, Ints
 from spc.stats.models.whitening import Whitener
 
-# Beyond this many standard deviations a reading's square grows only with its logarithm, so that one variable
-# that is wild by nature can't set the limit for all the others.
-KNEE = 5.0
+# In standard deviations. Anything further is as far as makes no odds, and its square might overflow.
+FURTHEST = 1e30
 _SHRINKAGES = np.array([1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1])
 # The shrinkage is chosen under Student's t on so many degrees of freedom, so a few odd rows don't decide.
 _HEAVY = 5
 # A variable may lie still in the blocks that fit a metric and move in the one that it judges.
 LEAST_SPREAD = 0.3
 _FILLING_ROUNDS = 3
-_NEGLIGIBLE_GAPS = 0.002
-
-
-def softened(standard: Floats) -> Floats:
-    sizes = np.abs(standard)
-    far = sizes > KNEE
-    if not far.any():
-        return standard
-    result = standard.copy()
-    result[far] = np.sign(standard[far]) * KNEE * np.sqrt(1 + 2 * np.log(sizes[far] / KNEE))
-    return result
-
-
-def unsoftened(sizes: Floats) -> Floats:
-    """The inverse, for sizes that are not negative."""
-    return np.where(sizes > KNEE, KNEE * np.exp(np.minimum((sizes / KNEE) ** 2 - 1, 400) / 2), sizes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +53,13 @@ class HeldOutMetrics:
     whole: Metric
     # For each block, the metric that the other blocks give.
     without: list[Metric]
-    shrinkage: float
+
+    def held_out(self, rows: Floats, blocks: Ints) -> Floats:
+        """Each row's T², as the other blocks judge it."""
+        distances = np.empty(len(rows))
+        for block, metric in enumerate(self.without):
+            distances[blocks == block] = metric.distances(rows[blocks == block])
+        return distances
 
 
 class _Spectrum:
@@ -101,7 +90,7 @@ def fit_metrics(rows: Floats, blocks: Ints) -> HeldOutMetrics:
     gaps = np.isnan(rows)
     shares = np.maximum(1 - gaps.mean(axis=0), 1 / len(rows))
     complete = zeroed(rows)
-    if gaps.mean() > _NEGLIGIBLE_GAPS:
+    if gaps.any():
         complete, shares = _with_gaps_filled(rows, gaps, shares)
     parts = [complete[blocks == block] for block in range(blocks.max() + 1)]
     sums = [(part.sum(axis=0), part.T @ part, len(part)) for part in parts]
@@ -113,7 +102,6 @@ def fit_metrics(rows: Floats, blocks: Ints) -> HeldOutMetrics:
     return HeldOutMetrics(
         _Spectrum(total, products, len(rows), shares).metric(shrinkage),
         [spectrum.metric(shrinkage) for spectrum in spectra],
-        shrinkage,
     )
 
 

@@ -1,79 +1,102 @@
-"""What set off the calibrated chart of the run of lots, in words."""
+"""What set off the calibrated drift chart, in words."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from spc.stats.gaps import column_means, root_mean_squares, zeroed
 from spc.stats.lots import Floats, Ints
-from spc.stats.models.calibrated.mean_watch import SHIFT_WEIGHT
-from spc.stats.models.calibrated.metric import Metric, softened
-from spc.stats.monitoring.drift import Onset
+from spc.stats.models.calibrated.calibration import Calibration
+from spc.stats.models.calibrated.watch import HELD, RUN, Shares, Signals
+from spc.stats.monitoring.drift import Lead, Onset
 from spc.stats.phrasing import Scale, figure, listed
-from spc.stats.smoothing import moving_average
+from spc.stats.smoothing import decayed_sums
 
-LOOK_BACK = 40
-# Another variable is named when it has this share of the first one's part.
-_ALSO = 0.5
 _MOST_NAMED = 4
-# A relation broke when the part given the others is this many times the part alone.
-_RELATION = 3
 
 
-def find_onset(
-    levels: Floats,
-    differences: Floats,
-    metric: Metric,
-    usual: Floats,
-    scales: Sequence[Scale],
-    runs: Floats | None,
-) -> Onset:
-    """From the latest lots' signals, and their `differences` from `usual` on the model's scale.
+@dataclass(frozen=True, eq=False)
+class Drifting:
+    """A row per lot, the earlier ones too."""
 
-    `runs` has each variable's share of its own limit, where that is what was exceeded.
-    """
-    deviations = metric.deviations(softened(levels))
-    alone = zeroed(softened(levels)) ** 2
-    given = (deviations @ metric.precision) ** 2 / np.diag(metric.precision)
-    parts = np.maximum(alone, given) if runs is None else zeroed(differences) ** 2
-    # The start is where the evidence for a wider law, summed up to now, is greatest.
-    counts = np.arange(1, len(parts) + 1)[:, None]
-    means = np.cumsum(parts[::-1], axis=0) / counts
-    if runs is None:
-        evidence = counts * (np.maximum(means, 1) - 1 - np.log(np.maximum(means, 1)))
-        span = int(evidence.max(axis=1).argmax()) + 1
-        weights = means[span - 1]
-    else:
-        sums = np.cumsum(zeroed(differences[::-1, runs.argmax()]))
-        span, weights = int(np.argmax(sums**2 / counts[:, 0])) + 1, runs**2 * (runs > 1)
-    order = np.argsort(-weights, kind="stable")[:_MOST_NAMED].tolist()
-    lead, *others = [column for column in order if weights[column] >= _ALSO * weights[order[0]]]
+    fitted: Calibration
+    signals: Signals
+    shares: Shares
+    # Each lot's state's centre, and what groups, wear and conditions add to it.
+    usual: Floats
+    shifts: Floats
+    scales: Sequence[Scale]
 
-    scale, recent = scales[lead], slice(-span, None)
-    opening = "Starting with this lot," if span == 1 else f"Over the last {span} lots,"
-    shift = float(column_means(differences[recent, [lead]])[0])
-    size, sizes = float(root_mean_squares(levels[recent, [lead]])[0]), given[recent, lead].mean()
-    steady = 2 * float(column_means(levels[recent, [lead]])[0]) ** 2 >= size**2
-    if runs is None and sizes > _RELATION * alone[recent, lead].mean():
-        ties = (
-            np.abs(metric.precision[lead])
-            / np.sqrt(np.diag(metric.precision))
-            * (np.arange(len(scales)) != lead)
+    @cached_property
+    def _off(self) -> Floats:
+        """Each channel's share of its nearest limit. The unrest's goes to those that lately caused it."""
+        shares = self.shares
+        off = np.maximum(shares.run, shares.level)
+        parts = np.maximum(decayed_sums(shares.parts - 1, 1, 4 * RUN), 1e-9)
+        unrest = parts / parts.max(axis=1, keepdims=True) * shares.unrest[:, None]
+        return np.where(off.max(axis=1, keepdims=True) > np.minimum(shares.unrest, 1)[:, None], off, unrest)
+
+    def _suspects(self, row: int) -> Ints:
+        """The variables, the likeliest first. A step in one shows in its partners' residuals, but less."""
+        p, channels = len(self.scales), self.fitted.watch.channels
+        own, residual = np.split(self._off[row], 2)
+        if own.max() > 1 or residual.max() <= own.max():
+            # Scores level off far out, so the sizes decide among those that are over their limits.
+            sizes = np.abs(self.signals.recent.median[row, :p]) / channels.held_limits[:p]
+            order = np.lexsort((-own, -sizes * (own > 1)))[:_MOST_NAMED]
+            return order[(own[order] > 1) | (order == order[0])]
+        return np.array([residual.argmax()])
+
+    def _scale(self, row: int, column: int, shift: float) -> tuple[Scale, float]:
+        scale, usual = self.scales[column].beside(
+            float(self.usual[row, column]), float(self.shifts[row, column])
         )
-        finding = f"{scale.name} has strayed from its usual relation with {scales[int(ties.argmax())].name}"
-    elif runs is not None or steady:
-        found, expected = scale.levels(float(usual[lead]), shift)
-        finding = f"mean {scale.name} is {scale.offset(shift)} ({found}; usually {expected})"
-    else:
-        finding = f"{scale.name} has swung {figure(size)} times as widely as usual"
-    names = [scales[column].name for column in others]
-    also = f" Also off: {listed(names)}." if names else ""
-    return Onset(span - 1, [scale.name, *names], f"{opening} {finding}.{also}")
+        return scale.ending_at(usual + shift), usual
 
+    def onset(self, row: int) -> Onset:
+        lead, *others = self._suspects(row).tolist()
+        p, channels = len(self.scales), self.fitted.watch.channels
+        by_relation = self._off[row, lead] <= min(self._off[row, p + lead], 1)
+        channel, back = lead + p * by_relation, slice(row, row - HELD if row >= HELD else None, -1)
+        values, counts = self.signals.channels[back], np.arange(1, min(row + 1, HELD) + 1)
+        # The start is where the likelihood ratio of a new level or a wider scatter, up to now, is greatest.
+        squares = np.maximum(np.cumsum(self.shares.parts[back, channel]) / counts, 1)
+        evidence = counts * (squares - 1 - np.log(squares))
+        stepped = max(self.shares.run[row, channel], self.shares.level[row, channel]) > 1
+        if stepped:
+            # A wandering channel was not at its centre before, but where it had last been forecast to be.
+            start = self.signals.expected[max(row - RUN + 1, 0), channel] * (
+                self.shares.level[row, channel] <= 1
+            )
+            evidence = np.cumsum(zeroed(self.signals.recent.latest[back, channel] - start)) ** 2 / counts
+        span = int(evidence.argmax()) + 1
+        means, sizes = column_means(values[:span]), root_mean_squares(values[:span])
+        steady = stepped or 2 * means[channel] ** 2 >= sizes[channel] ** 2
+        shift = float(means[lead] * self.fitted.scale[lead])
+        scale, usual = self._scale(row, lead, shift)
+        if by_relation:
+            partner = self.scales[channels.relations.partner(lead)].name
+            finding = f"{scale.name} has strayed from its usual relation with {partner}"
+            if steady:
+                residual = float(means[channel] * self.fitted.scale[lead])
+                finding += f", and is {scale.offset(residual)} given the other variables"
+        elif steady:
+            found, expected = scale.levels(usual, shift)
+            finding = f"mean {scale.name} is {scale.offset(shift)} ({found}; usually {expected})"
+        else:
+            if channels.unsettled[channel]:
+                sizes = root_mean_squares((values - self.signals.expected[back])[:span])
+            law = channels.lot if channels.unsettled[channel] else channels.level
+            times = sizes[channel] / np.sqrt(law.variance[channel])
+            finding = f"{scale.name} has swung {figure(float(times))} times as widely as usual"
+        names = [self.scales[column].name for column in others]
+        opening = "Starting with this lot," if span == 1 else f"Over the last {span} lots,"
+        also = f" Also off: {listed(names)}." if names else ""
+        return Onset(span - 1, [scale.name, *names], f"{opening} {finding}.{also}")
 
-def lead_columns(levels: Floats, metric: Metric, runs: Floats) -> Ints:
-    """For each of the last lots, which `runs` has a row for: the variable that the chart points at most."""
-    alone = zeroed(softened(levels)) ** 2
-    given = (metric.deviations(softened(levels)) @ metric.precision) ** 2 / np.diag(metric.precision)
-    recent = moving_average(np.maximum(alone, given), SHIFT_WEIGHT)[-len(runs) :]
-    return np.where(runs.max(axis=1) > 1, runs.argmax(axis=1), recent.argmax(axis=1))
+    def lead(self, row: int) -> Lead:
+        column = int(self._suspects(row)[0])
+        shift = float(self.signals.recent.median[row, column] * self.fitted.scale[column])
+        return Lead.of(*self._scale(row, column, shift), shift)

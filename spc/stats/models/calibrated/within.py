@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from spc.stats.documents import require
+from spc.stats.gaps import root_mean_squares
 from spc.stats.lots import Floats, Ints, Lots
-from spc.stats.models.calibrated.metric import Metric, fit_metrics, softened
-from spc.stats.models.calibrated.tails import Moments, Tail, fit_tail
+from spc.stats.models.calibrated.metric import FURTHEST, Metric, fit_metrics
+from spc.stats.models.calibrated.student import Student, fit_laws
+from spc.stats.models.calibrated.tails import Tail, fit_tail
 
 
 def residuals(lots: Lots) -> Floats:
@@ -36,38 +38,51 @@ class WithinTails:
 
 @dataclass(frozen=True, eq=False)
 class Within:
-    # Each variable's standard deviation within a lot.
+    # The variables that vary within a lot. A constant does not, nor one that is read once a lot.
+    columns: Ints
+    # For each of those: its standard deviation within a lot, and the law of its residuals in that unit.
     scale: Floats
+    law: Student
+    # Of their normal scores.
     metric: Metric
     # An item's distance on average.
     usual: float
     tails: WithinTails
 
     def __post_init__(self) -> None:
-        require(self.scale.shape == self.metric.centre.shape and (self.scale > 0).all(), "spread")
-        require(self.usual > 0, "spread")
+        shapes = {part.shape for part in (self.columns, self.scale, self.metric.centre, self.law.variance)}
+        require(len(shapes) == 1 and (self.scale > 0).all() and self.usual > 0, "spread")
 
     def distances(self, lots: Lots) -> Floats:
         """An entry per item, for lots of several."""
-        return self.metric.distances(softened(residuals(lots) / self.scale))
+        standard = (residuals(lots.only_variables(self.columns)) / self.scale).clip(-FURTHEST, FURTHEST)
+        return self.metric.distances(self.law.scores(standard))
 
 
 def fit_within(
-    lots: Lots, blocks: Ints, scale: Floats, size: int, confidence: float | None
+    rows: Floats, columns: Ints, blocks: Ints, lots: Lots | None, size: int, confidence: float | None
 ) -> tuple[Within, Floats]:
-    """`lots` have several items each. Also gives each item's distance as the other blocks judge it."""
-    rows, of_item = softened(residuals(lots) / scale), np.repeat(blocks, lots.sizes)
-    metrics, held_out = fit_metrics(rows, of_item), np.empty(len(rows))
-    for block, metric in enumerate(metrics.without):
-        held_out[of_item == block] = metric.distances(rows[of_item == block])
+    """Also gives each row's distance as the other blocks judge it.
+
+    `rows` are the `residuals` of `lots`, which have several items each. Without lots, they are individuals.
+    """
+    scale = root_mean_squares(rows := rows[:, columns])
+    scale = np.where(scale > 0, scale, 1)
+    laws = fit_laws(rows / scale, blocks)
+    law, scores = laws.take(0), laws.take(1 + blocks).scores(rows / scale)
+    metrics = fit_metrics(scores, blocks)
+    held_out = metrics.held_out(scores, blocks)
     usual = max(float(held_out.mean()), 1e-9)
-    return Within(
-        scale, metrics.whole, usual, within_tails(held_out, lots, usual, size, confidence)
-    ), held_out
+    tails = (
+        WithinTails(fit_tail(held_out, confidence), None)
+        if lots is None
+        else within_tails(held_out, lots, usual, size, confidence)
+    )
+    return Within(columns, scale, law, metrics.whole, usual, tails), held_out
 
 
 def within_tails(items: Floats, lots: Lots, usual: float, size: int, confidence: float | None) -> WithinTails:
     spreads = resized(dispersions(items, lots), usual, lots.sizes, size)
     # There are few lots but many items, and the items' distances say how widely their sum must vary.
-    least = Moments(usual * (size - 1), max(float(items.var()), 1e-9) * (size - 1))
-    return WithinTails(fit_tail(items, confidence), fit_tail(spreads, confidence).widened(least, 1.0))
+    moments = usual * (size - 1), max(float(items.var()), 1e-9) * (size - 1)
+    return WithinTails(fit_tail(items, confidence), fit_tail(spreads, confidence).widened(*moments))

@@ -6,10 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from spc.stats.documents import require
-from spc.stats.gaps import zeroed
 from spc.stats.lots import Bools, Floats
-from spc.stats.models.calibrated.reach import Reach
-from spc.stats.models.calibrated.wander import FEWEST_SWINGS, OLDEST, Forecast, separate_swings, wandering
+from spc.stats.models.first_calibrated.wander import (
+    FEWEST_SWINGS,
+    OLDEST,
+    Forecast,
+)
+from spc.stats.reach import Reach
 from spc.stats.smoothing import NEVER, delayed, median_of_three, rows_since
 
 # The chance that some variable of a healthy lot counts as having jumped.
@@ -23,8 +26,6 @@ HELD_AFTER_JUMP = 50
 _RUNAWAY = 3
 # However few its swings, no variable wanders so many standard deviations by nature.
 _FURTHEST_WANDER = 25
-# A lone variable with this many swings has its limits for levels doubled. The doubt fades fast with more.
-_FEW_SWINGS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,26 +64,6 @@ class Series:
             set(self.forecast.columns.tolist()) <= set(range(len(self.swings))) and self.lots > 1, "series"
         )
 
-    @classmethod
-    def fit(cls, standard: Floats, copies: int) -> "Series":
-        """Several `copies` are regroupings of independent items, so nothing in them wanders but constants."""
-        wanders = wandering(standard) if copies == 1 else ~np.any(zeroed(standard), axis=0)
-        swings = (~np.isnan(standard)).sum(axis=0) / copies
-        swings[wanders] = separate_swings(standard[:, wanders])
-        forecast = Forecast.fit(standard, np.flatnonzero(wanders), swings < FEWEST_SWINGS)
-        expected, spread = _forecasts(forecast, standard)
-        steps = np.diff(standard, axis=0)
-        counters = np.asarray(~(steps > 0).any(axis=0) | ~(steps < 0).any(axis=0))
-        errors = Reach.of((standard - expected) / spread)
-        return cls(
-            forecast,
-            np.maximum(swings, 1),
-            len(standard) // copies,
-            errors,
-            Reach.of(run_medians(standard)),
-            counters,
-        )
-
     @cached_property
     def unsettled(self) -> Bools:
         """The variables that wander too slowly for the old sample to show their range."""
@@ -90,19 +71,9 @@ class Series:
         found[self.forecast.columns] = self.swings[self.forecast.columns] < FEWEST_SWINGS
         return found
 
-    @property
-    def level_swings(self) -> Floats:
-        return np.where(self.unsettled, self.lots, self.swings)
-
-    @property
-    def level_doubt(self) -> float:
-        """The factor on limits for levels. A sample that holds few swings has seldom met the widest."""
-        each = (_FEW_SWINGS * np.maximum(1 / self.level_swings - 1 / self.lots, 0)) ** 3
-        return 1 + float(np.linalg.norm(each)) / len(each)
-
     @cached_property
     def error_reach(self) -> Floats:
-        return error_reach(self.errors, self.lots)
+        return self.errors.at(_JUMP_CHANCE / len(self.swings), self.lots)
 
     def signals(self, standard: Floats, extra_variance: Floats | None = None) -> Signals:
         """`extra_variance` is what a lot of few items adds to its mean's."""
@@ -145,10 +116,6 @@ class Series:
         spread[self.forecast.columns] = self.forecast.error
         jump = np.minimum(self.error_reach * spread, np.maximum(_SURE_JUMP, self.errors.furthest * spread))
         return np.minimum(np.maximum(narrow, jump), wide) + margin * self.runs.spread
-
-
-def error_reach(errors: Reach, lots: int) -> Floats:
-    return errors.at(_JUMP_CHANCE / len(errors.spread), lots)
 
 
 def run_medians(standard: Floats) -> Floats:
