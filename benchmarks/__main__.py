@@ -15,6 +15,8 @@ NAMES = (
     "detection",
     "real_data",
     "models",
+    "oracle",
+    "model_parts",
     "new_levels",
     "incidents",
     "corrections",
