@@ -9,7 +9,8 @@ from spc.baselining.concerns import Concern
 from spc.baselining.hints import flag_value, per_hundred
 from spc.stats.lots import Bools, Lots
 from spc.stats.models.calibrated.calibrated_model import CalibratedModel
-from spc.stats.models.calibrated.watch import HELD, SETTLED
+from spc.stats.models.calibrated.channels import SETTLED
+from spc.stats.models.calibrated.watch import HELD
 from spc.stats.phrasing import counted, figure, listed
 from spc.stats.study.structure import find_label_of
 from spc.stats.study.trial import Trial

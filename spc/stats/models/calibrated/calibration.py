@@ -7,12 +7,13 @@ import numpy as np
 from spc.stats.documents import require
 from spc.stats.gaps import column_means, root_mean_squares, zeroed
 from spc.stats.lots import Floats, Ints, Lots
+from spc.stats.models.calibrated.channels import Signals
 from spc.stats.models.calibrated.holding_out import Rehearsal, fit_watch
 from spc.stats.models.calibrated.metric import FURTHEST
 from spc.stats.models.calibrated.planted_steps import planted_steps
 from spc.stats.models.calibrated.skew import fit_powers
 from spc.stats.models.calibrated.states import States, centres_of, find_states
-from spc.stats.models.calibrated.watch import Signals, Watch, farthest
+from spc.stats.models.calibrated.watch import Watch, farthest
 from spc.stats.models.calibrated.within import Within, fit_within, residuals
 from spc.stats.powers import LARGEST_LOG, Powers
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from spc.stats.gaps import column_means, zeroed
 from spc.stats.lots import Bools, Floats, Ints
+from spc.stats.models.calibrated.channels import RUN, Channels, Signals, signals_of
 from spc.stats.models.calibrated.forecast import MEMORY, fit_forecast
 from spc.stats.models.calibrated.metric import fit_metrics
 from spc.stats.models.calibrated.relations import fit_relations
 from spc.stats.models.calibrated.student import Student, fit_laws
 from spc.stats.models.calibrated.tails import fit_tail
-from spc.stats.models.calibrated.watch import RUN, UNREST_WEIGHT, Channels, Signals, Unrest, Watch, signals_of
+from spc.stats.models.calibrated.watch import UNREST_WEIGHT, Unrest, Watch
 from spc.stats.smoothing import decayed_sums, delayed, moving_average
 from spc.stats.swings import separate_swings
 
@@ -58,9 +59,8 @@ def fit_watch(
     means = np.where(np.isnan(values), np.nan, decayed_sums(recent.followed, 1, RUN) / RUN)[own]
     before = delayed(fresh, RUN - 1, np.nan)[own]
     squares = column_means(np.where(np.isnan(means), np.nan, before**2))
-    carried = np.divide(column_means(means * before), squares, out=np.ones(2 * p), where=squares > 0).clip(
-        0, 1
-    )
+    products = column_means(means * before)
+    carried = np.divide(products, squares, out=np.ones(2 * p), where=squares > 0).clip(0, 1)
 
     lot, run, level = (
         fit_laws(errors, blocks, size, confidence)

@@ -9,7 +9,8 @@ import numpy as np
 from spc.stats.gaps import column_means, root_mean_squares, zeroed
 from spc.stats.lots import Floats, Ints
 from spc.stats.models.calibrated.calibration import Calibration
-from spc.stats.models.calibrated.watch import HELD, RUN, Shares, Signals
+from spc.stats.models.calibrated.channels import RUN, Signals
+from spc.stats.models.calibrated.watch import HELD, Shares
 from spc.stats.monitoring.drift import Lead, Onset
 from spc.stats.phrasing import Scale, figure, listed
 from spc.stats.smoothing import decayed_sums

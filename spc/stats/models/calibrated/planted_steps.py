@@ -10,8 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from spc.stats.lots import Floats
+from spc.stats.models.calibrated.channels import RUN
 from spc.stats.models.calibrated.holding_out import Rehearsal
-from spc.stats.models.calibrated.watch import RUN, STILL, Watch
+from spc.stats.models.calibrated.watch import STILL, Watch
 from spc.stats.models.model import POWER, WITHIN
 
 
@@ -45,7 +46,7 @@ def planted_steps(
         each = (
             least(lot_limits - way * lot, latest, 0, way),
             least(np.maximum(run_limits - way * run, shown), run + before, RUN - 1, way),
-            least(channels.level_limits(alpha) - way * latest, latest, WITHIN - 1, way),
+            least(channels.level_limits(watch.drift_limit(alpha)) - way * latest, latest, WITHIN - 1, way),
         )
         needed, blocks = np.fmin.reduce(each), rehearsal.blocks[:onsets]
         # It must hold in every block, since a plant has good weeks and bad ones.

@@ -1,4 +1,4 @@
-"""The channels of a lot: each variable's own level, and its residual on the levels of all the others.
+"""A lot's channels: each variable's own level, and its residual on the levels of all the others.
 
 The residuals are Hawkins's regression-adjusted variables. A shared load, cycle or state cancels in them,
 however slowly it swings.

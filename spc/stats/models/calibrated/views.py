@@ -12,8 +12,9 @@ from spc.stats.diagnosis.sentences import Followed
 from spc.stats.gaps import zeroed
 from spc.stats.lots import Floats, Ints, Lots
 from spc.stats.models.calibrated.calibration import Calibration
+from spc.stats.models.calibrated.channels import Signals
 from spc.stats.models.calibrated.figures import MANY
-from spc.stats.models.calibrated.watch import TOGETHER, Signals, score_at
+from spc.stats.models.calibrated.watch import TOGETHER, score_at
 from spc.stats.models.normal import RandomLots, undo_logs
 
 
