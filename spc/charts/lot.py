@@ -143,7 +143,8 @@ def ellipse_figure(
     traces.append(trace("This lot's items" if size > 1 else "This item", scaled.values[:, columns], **dots))
     if size > 1:
         cross = {"symbol": "x-thin", "size": 13, "line": {"width": 3, "color": style.MARK}}
-        traces.append(trace("Lot mean", mean[None], mode="markers", marker=cross, hoverinfo="x+y+name"))
+        name = "Typical item" if len(bent.bent) else "Lot mean"
+        traces.append(trace(name, mean[None], mode="markers", marker=cross, hoverinfo="x+y+name"))
     x, y = (plain(name, 50) + (f" ({plain(units[name])})" if units.get(name) else "") for name in names)
     return style.figure(
         traces,

@@ -58,6 +58,11 @@ class Scale:
     # Whether its figures come on some other curved scale, on which a difference has no one size.
     bent: ClassVar[bool] = False
 
+    @property
+    def average(self) -> str:
+        """What its average is called. One that is taken on a curved scale is not the readings' mean."""
+        return "typical" if self.bent else "mean"
+
     def beside(self, usual: float, shift: float) -> tuple[Self, float]:
         """The scale and the usual level for an item that was expected `shift` further."""
         return self, usual + shift

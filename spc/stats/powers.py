@@ -19,24 +19,28 @@ LARGEST_LOG = 300
 class Powers:
     """An entry per variable: a reading's distance from `origin` is taken to `power`, and 0 is the logarithm.
 
-    Nearer to the origin than `straight`, and beyond it, the curve goes on along its tangent. So a reading of
-    zero is far out, and never a gap.
+    Only distances from `nearest` to `furthest` are curved, and beyond them it goes on along its tangent. So
+    a reading of zero is far out and never a gap, and a logarithm can't hide a gross reading.
     """
 
     power: Floats
     origin: Floats
-    # 1 if the long tail is the upper one, else -1.
-    side: Floats
-    straight: Floats
+    # What a distance is measured in. It is negative if the long tail is the lower one.
+    unit: Floats
+    nearest: Floats
+    furthest: Floats
 
     def __post_init__(self) -> None:
         require(len({getattr(self, part.name).shape for part in fields(self)}) == 1, "transform")
-        require((self.straight > 0).all() and (np.abs(self.side) == 1).all(), "transform")
+        require(
+            (self.nearest > 0).all() and (self.furthest >= self.nearest).all() and self.unit.all(),
+            "transform",
+        )
         require(self.power.ndim == 1 and ((self.power >= 0) & (self.power <= 1)).all(), "transform")
 
     @classmethod
     def none(cls, count: int) -> "Powers":
-        return cls(np.ones(count), np.zeros(count), np.ones(count), np.ones(count))
+        return cls(np.ones(count), np.zeros(count), np.ones(count), np.ones(count), np.ones(count))
 
     @cached_property
     def bent(self) -> Ints:
@@ -51,33 +55,33 @@ class Powers:
         if not len(self.bent):
             return values
         own, result = self.only(self.bent), np.array(values, dtype=float)
-        distance = own.side * (result[..., self.bent] - own.origin)
-        curved = np.maximum(distance, own.straight)
-        beyond = (distance - curved) * own.straight ** (own.power - 1)
-        result[..., self.bent] = own.side * (special.boxcox(curved, own.power) + beyond)
+        distance = (result[..., self.bent] - own.origin) / own.unit
+        curved = distance.clip(own.nearest, own.furthest)
+        beyond = (distance - curved) * curved ** (own.power - 1)
+        result[..., self.bent] = np.sign(own.unit) * (special.boxcox(curved, own.power) + beyond)
         return result
 
     def back(self, values: Floats) -> Floats:
         if not len(self.bent):
             return values
         own, result = self.only(self.bent), np.array(values, dtype=float)
-        along = own.side * result[..., self.bent]
-        curved = np.maximum(along, special.boxcox(own.straight, own.power))
-        beyond = (along - curved) * own.straight ** (1 - own.power)
-        curved = np.where(own.power == 0, np.minimum(curved, LARGEST_LOG), curved)
-        result[..., self.bent] = own.origin + own.side * (special.inv_boxcox(curved, own.power) + beyond)
+        along = np.sign(own.unit) * result[..., self.bent]
+        inside = along.clip(special.boxcox(own.nearest, own.power), special.boxcox(own.furthest, own.power))
+        curved = special.inv_boxcox(inside, own.power)
+        result[..., self.bent] = own.origin + own.unit * (
+            curved + (along - inside) * curved ** (1 - own.power)
+        )
         return result
 
     def slopes(self, values: Floats) -> Floats:
-        return np.maximum(self.side * (values - self.origin), self.straight) ** (self.power - 1)
+        curved = ((values - self.origin) / self.unit).clip(self.nearest, self.furthest)
+        return curved ** (self.power - 1) / np.abs(self.unit)
 
-    def moved(self, shifts: Floats) -> "Powers":
-        """For variables whose means move so far. An estimated bound gives way, but never comes nearer.
-
-        Zero stays where it is, so the spread of a variable that ends there grows with its level.
-        """
-        gives_way = (self.power != 1) & (self.origin != 0) & (self.side * shifts < 0)
-        return replace(self, origin=self.origin + shifts * gives_way)
+    def moved(self, centre: Floats, shifts: Floats, stretches: Floats) -> "Powers":
+        """The same curves, for readings that are moved and then stretched about their new centre."""
+        bent = self.power != 1
+        origin = np.where(bent, centre + shifts + stretches * (self.origin - centre), self.origin)
+        return replace(self, origin=origin, unit=np.where(bent, self.unit * stretches, self.unit))
 
     def scales(self, plain: list[Scale]) -> list[Scale]:
         """The scales that speak of transformed figures in the units of the `plain` ones."""

@@ -90,7 +90,8 @@ def _with_levels(active: Version, chosen: Mapping[str, MovedVariable]) -> Studie
         "specifications": {**known.specifications, **active.changed_limits},
         "limits_from_file": known.with_limits(active.changed_limits).limits_from_file,
     }
-    return StudiedBaseline(shifted(before, shifts), known.model_copy(update=update))
+    stretches = {name: one.move.stretch for name, one in chosen.items()}
+    return StudiedBaseline(shifted(before, shifts, stretches), known.model_copy(update=update))
 
 
 def _level(model: BaselineModel, name: str, shift: float, one: MovedVariable | None) -> AcceptedLevel:

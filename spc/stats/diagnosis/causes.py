@@ -216,15 +216,16 @@ class _Batch:
         """The words before the variable's name. An individual has no `item`."""
         owners = [] if self.owners is None else self.owners[row].tolist()
         alone = cause == "item" or self.size == 1
+        average = self.scales[self._suspects[cause].order[row, 0]].average
         if owners and (alone or len(set(owners)) == 1):
             owner = owners[self.stray[row]]
             whose = f"{owner[0].upper()}{owner[1:]}'s"
             if not alone:
-                return f"{whose} mean"
+                return f"{whose} {average}"
             if owners.count(owner) == 1:
                 return whose
         if not alone:
-            return "Mean"
+            return average.capitalize()
         return f"One item ({item}) stands apart: its" if item else "The reading of"
 
     def _aside(self, row: int, item: str, mean_breach: bool, spread_breach: bool) -> tuple[str, list[int]]:

@@ -33,6 +33,8 @@ _STRAY_MADS = 9
 _LEAST_MAD = 0.67
 # In standard errors of the plain mean.
 _LARGEST_CORRECTION = 4
+# The quantile that marks the short side of a skewed variable, and the most that its spread may shrink.
+_EDGE, _LEAST_STRETCH = 0.05, 0.01
 
 # How a move shows: in the variable alone, only against the others, or in a constant or computed column.
 Seen = Literal["alone", "relation", "formula"]
@@ -59,6 +61,8 @@ class Move:
     scatter: float | None = None
     # The part of the plain mean's shift that the other variables explain, which `shift` leaves out.
     explained: float = 0.0
+    # For a transformed variable: the factor by which its spread changed along with its level.
+    stretch: float = 1.0
 
 
 class _Level(NamedTuple):
@@ -96,6 +100,9 @@ def find_moves(
             level,
             one.scatter,
             -correction * float(means.scale[column]),
+            _stretch(
+                model, prepared.adjusted.lots, column, one.level_from, level * float(means.scale[column])
+            ),
         )
         for column, (level, correction) in _adjusted_levels(means, departures).items()
     ]
@@ -103,6 +110,20 @@ def find_moves(
     # Calibrated limits chart a constant too, but its formula gives the new value exactly.
     off = {move.variable: move for move in _off_formula(model, prepared.readings, unread)}
     return [*(move for move in moves if move.variable not in off), *off.values()]
+
+
+def _stretch(model: BaselineModel, lots: Lots, column: int, start: int, shift: float) -> float:
+    """A skewed variable may have moved bodily, or by a factor, or in between. Its short side tells which."""
+    powers, centre = model.charts.powers, float(model.charts.law.centre[column])
+    if powers.power[column] == 1 or model.prepared_old is None:
+        return 1.0
+    old, new = model.prepared_old.adjusted.lots.values[:, column], lots.values[lots.starts[start] :, column]
+    old_edge, new_edge = (
+        np.nanquantile(each, _EDGE if powers.unit[column] > 0 else 1 - _EDGE) for each in (old, new)
+    )
+    by_factor = max(1 + shift / (centre - powers.origin[column]), _LEAST_STRETCH)
+    found = (centre + shift - new_edge) / (centre - old_edge) if centre != old_edge else 1
+    return float(np.clip(found, min(by_factor, 1), max(by_factor, 1)))
 
 
 def unseen_variables(model: BaselineModel, lots: Lots, hidden: Bools | None = None) -> list[str]:

@@ -22,10 +22,16 @@ def with_computed(model: BaselineModel, shifts: Mapping[str, float]) -> dict[str
     return {name: shift for name, shift in zip(model.variables, each.tolist(), strict=True) if shift}
 
 
-def shifted(model: BaselineModel, shifts: Mapping[str, float]) -> BaselineModel:
-    """`shifts` are on the model's scale. The old sample moves along, so it is still the model's own."""
+def shifted(
+    model: BaselineModel, shifts: Mapping[str, float], stretches: Mapping[str, float] | None = None
+) -> BaselineModel:
+    """`shifts` are on the model's scale. The old sample moves along, so it is still the model's own.
+
+    `stretches` are those of the transformed variables' moves.
+    """
+    factors = np.array([(stretches or {}).get(name, 1.0) for name in model.charts.law.variables])
     each = _in_order(shifts, model.variables)
-    charts = model.charts.moved(each[model.preparation.charted])
+    charts = model.charts.moved(each[model.preparation.charted], factors)
     return replace(
         model,
         old=model.old and _shifted_old(model, charts, each),
@@ -35,13 +41,12 @@ def shifted(model: BaselineModel, shifts: Mapping[str, float]) -> BaselineModel:
 
 
 def _shifted_old(model: BaselineModel, moved: Model, each: Floats) -> Lots:
-    """A transformed variable's readings all move equally far on its transformed scale."""
+    """A transformed variable's readings keep their places on its transformed scale."""
     assert model.old is not None and model.prepared_old is not None
     old, before, after = moved_lots(model.old, each, model.log), model.charts.powers, moved.powers
     if len(bent := before.bent):
-        along = after.of(moved.law.centre) - before.of(model.charts.law.centre)
         values, columns = model.prepared_old.adjusted.lots.values, model.preparation.charted[bent]
-        changes = (after.back(before.of(values) + along) - values)[:, bent]
+        changes = (after.back(before.of(values)) - values)[:, bent]
         old.values[:, columns] = model.old.values[:, columns] + changes * (each[columns] != 0)
     return old
 

@@ -111,7 +111,7 @@ class ExactModel:
         noise = [Noise(0.0, doubt * of_means.shared / own, of_means.df)] * len(law.variables)
         return Levels(lots.means - law.centre, np.sqrt(np.diag(of_means.covariance) * own), noise)
 
-    def moved(self, shifts: Floats) -> Self:
+    def moved(self, shifts: Floats, stretches: Floats) -> Self:
         law = self.law
         old = law.old and moved_lots(law.old, shifts, law.log)
         return replace(self, law=replace(law, centre=law.centre + shifts, old=old))

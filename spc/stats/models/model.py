@@ -136,8 +136,8 @@ class Model(Protocol):
     def levels(self, lots: Lots, size: int, doubt: float) -> Levels:
         """`lots` are on the model's scale, and `size` is usual. `doubt` multiplies the centre's variance."""
 
-    def moved(self, shifts: Floats) -> Self:
-        """With its centre moved, on the model's scale, and all else as it was."""
+    def moved(self, shifts: Floats, stretches: Floats) -> Self:
+        """With its centre moved, on the model's scale. Only a transformed variable is stretched as well."""
 
     def renamed(self, variables: tuple[str, ...], log: tuple[str, ...]) -> Self: ...
 

@@ -84,7 +84,7 @@ class Scatter:
 
 @dataclass(frozen=True, eq=False)
 class SampleFigures:
-    """For every variable, on the model's scale, and apart from what groups and wear explain.
+    """For every variable, on the model's scale, and apart from what groups, wear and states explain.
 
     Exact limits rest on the sample's own covariance, or on a known one, so theirs is given as it is.
     """
@@ -103,7 +103,12 @@ class SampleFigures:
             values[:, charted] -= prepared.shifts
         if not model.charts.why_inexact:
             return Scatter(replace(readings, values=values), len(values) == len(readings))
-        own = values[:, charted]
+        # What is left of a lot's distance from the centre, once its level is taken off, is its state's.
+        lots = model.charts.law.transform(prepared.adjusted.lots)
+        states = (lots.means - model.charts.law.centre) - model.charts.levels(
+            lots, model.usual_size, 1
+        ).offsets
+        own = values[:, charted] - np.repeat(zeroed(states), lots.sizes, axis=0)
         values[:, charted] = np.where(wild_readings(own), np.nan, own)
         return Scatter(replace(readings, values=values), model.usual_size == 1)
 

@@ -116,7 +116,7 @@ def test_set_up_lots_rest_on_no_other_set_up_lot_however_they_come(plant):
             covariance=[[0] * 4] * 4
         ),
         lambda model: model["calibrated_channels"].update(alpha=7),
-        lambda model: model["calibrated_channels"]["fitted"]["powers"].update(straight=[0] * 4),
+        lambda model: model["calibrated_channels"]["fitted"]["powers"].update(nearest=[0] * 4),
         lambda model: model["calibrated_channels"]["fitted"]["watch"]["channels"]["run"]["count"].pop(),
     ],
 )

@@ -19,6 +19,7 @@ from spc.stats.models.calibrated.student import Student
 from spc.stats.monitoring.assessment import Assessment, EarlierLot, History
 from spc.stats.monitoring.drift import HISTORY
 from spc.stats.powers import Powers
+from spc.stats.study.sample_figures import SampleFigures
 from testbed import oracle, plants, real_plants
 from testbed.oracle import PROCESSES
 from testbed.plants import alarms, auto, lots_of
@@ -45,9 +46,8 @@ def campaigns(random, which):
 
 
 def test_powers_are_box_and_coxs_and_go_on_beyond_their_origin():
-    powers = Powers(
-        np.array([0, 0.5, 1, 0]), np.array([0, 0, 0, 100.0]), np.array([1, 1, 1, -1.0]), np.full(4, 0.1)
-    )
+    origin, unit = np.array([0, 0, 0, 100.0]), np.array([1, 1, 1, -1.0])
+    powers = Powers(np.array([0, 0.5, 1, 0]), origin, unit, np.full(4, 0.1), np.full(4, 120.0))
     values = np.random.default_rng(1).uniform(1, 99, (50, 4))
     expected = [
         np.log(values[:, 0]),
@@ -111,6 +111,40 @@ def test_a_skewed_reading_that_falls_or_rises_alarms_and_is_given_in_its_own_uni
         assert usual == pytest.approx(np.median(old[:, 4]), rel=0.15) and off == pytest.approx(
             abs(reading - usual), rel=0.1
         )
+
+
+@pytest.mark.parametrize(("count", "size"), [(60, 1), (100, 5)])
+def test_a_transform_does_not_hide_a_gross_reading_in_the_long_tail(count, size):
+    random = np.random.default_rng(15)
+    for _ in range(8):
+        old, new = (PROCESSES["Skewed"].healthy(random, rows)[:, :3] for rows in (count, size))
+        new[0, 1] = 20 * old[:, 1].max()
+        assert " x2 " in summaries(auto(lots_of(old, size), oracle.ALPHA), new, size)[0]
+
+
+def test_twins_stay_watched_while_their_load_is_outside_its_old_range():
+    random = np.random.default_rng(16)
+    found, new = auto(lots_of(twins(random, 500))), twins(random, 80) + np.linspace(0, 5, 80)[:, None]
+    new[60:, 1] += 1.5
+    assert alarms(found, lots_of(new))[0][60:].all()
+
+
+def test_a_fault_that_resembles_another_state_is_named_by_the_state_that_the_plant_was_in():
+    random, levels = np.random.default_rng(17), np.array([[0, 0, 0], [10, 20, 0]])
+    found = auto(lots_of(levels[np.arange(200) // 50 % 2] + random.standard_normal((200, 3))))
+    new = random.standard_normal((20, 3))
+    new[15:, 1] += 20
+    assert all(summaries(found, new)[at].startswith("The reading of x2 is") for at in range(15, 20))
+    assert SampleFigures(found.model).deviation == pytest.approx(np.ones(3), rel=0.15)
+
+
+def test_a_step_in_a_variable_with_no_ties_is_not_called_a_broken_relation():
+    random, said = np.random.default_rng(18), []
+    found = auto(lots_of(np.exp(0.8 * random.standard_normal((400, 3)))))
+    for _ in range(10):
+        new = np.exp(0.8 * random.standard_normal((30, 3)) + np.outer(np.arange(30) > 9, [1.6, 0, 0]))
+        said += [one.summary for one in Assessment(found.model, lots_of(new)).drift().onsets.values()]
+    assert len(said) >= 10 and all("typical x1 is" in one for one in said)
 
 
 def test_a_skewed_variable_with_groups_is_given_with_its_groups_level():
@@ -251,15 +285,16 @@ def test_lots_get_the_same_results_singly_as_together_and_after_storing(name, si
         )
 
 
-@pytest.mark.parametrize(("origin", "factor", "shift"), [(0, 6, 0), (0, 0.1, 0), (50, 1, 6), (50, 1, -6)])
+@pytest.mark.parametrize(("origin", "factor", "shift"), [(0, 6, 0), (0, 0.1, 0), (0, 1, 6), (50, 1, -6)])
 def test_a_skewed_variables_accepted_level_is_quiet_and_still_watched(origin, factor, shift):
     random = np.random.default_rng(14)
     old, new = (PROCESSES["Skewed"].healthy(random, count) + origin for count in (500, 500))
     new[:, 2] = new[:, 2] * factor + shift
     model = auto(lots_of(old)).model
     [move] = find_moves(model, lots_of(new[:100]))
-    moved = replace(auto(lots_of(old)), model=shifted(model, {move.variable: move.shift}))
+    moved = replace(auto(lots_of(old)), model=shifted(model, {"x3": move.shift}, {"x3": move.stretch}))
     assert move.variable == "x3" and alarms(moved, lots_of(new[100:]))[1].mean() < 0.08
+    assert move.stretch == pytest.approx(factor, rel=0.3)
     assert np.mean(moved.model.old.values[:, 2]) == pytest.approx(new[:, 2].mean(), rel=0.15)
     new[:, 2] = (new[:, 2] - shift) / factor
     assert alarms(moved, lots_of(new[100:]))[1].mean() > 0.5

@@ -180,18 +180,15 @@ class CalibratedModel:
     def _state_centres(self, offsets: Floats) -> Floats:
         return self.fitted.plain.centre if not offsets.any() else self._plain_level(offsets)
 
-    def moved(self, shifts: Floats) -> Self:
-        fitted, powers, centre = self.fitted, self.fitted.powers.moved(shifts), self.fitted.plain.centre
-        bent, logged = powers.power != 1, np.isin(fitted.variables, fitted.log)
-        along = np.where(bent, powers.of(centre + shifts) - fitted.powers.of(centre), shifts)
-        # A step is as large as it was on the transformed scale.
-        growth = fitted.powers.slopes(centre) / powers.slopes(centre + shifts) * np.exp(shifts * logged)
+    def moved(self, shifts: Floats, stretches: Floats) -> Self:
+        fitted, centre = self.fitted, self.fitted.plain.centre
+        bent, logged = fitted.powers.power != 1, np.isin(fitted.variables, fitted.log)
         moved = replace(
             fitted,
-            powers=powers,
+            powers=fitted.powers.moved(centre, shifts, stretches),
             plain=replace(fitted.plain, centre=centre + shifts),
-            centre=fitted.centre + along,
-            steps=fitted.steps * growth,
+            centre=fitted.centre + shifts * ~bent,
+            steps=fitted.steps * np.where(bent, stretches, np.exp(shifts * logged)),
         )
         return replace(self, fitted=moved)
 

@@ -84,7 +84,7 @@ class Calibration:
     def standard(self, means: Floats) -> tuple[Floats, Floats]:
         """Transformed lot means in standard deviations from their nearest states, and those offsets."""
         standard = ((means - self.centre) / self.scale).clip(-FURTHEST, FURTHEST)
-        offsets = self.states.offsets[self.states.nearest(standard)]
+        offsets = self.states.offsets[self.states.of_lots(standard)]
         return standard - offsets, offsets
 
     def signals(self, standard: Floats, sizes: Ints) -> Signals:

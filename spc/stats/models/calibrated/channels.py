@@ -23,8 +23,8 @@ _FURTHEST_LEVEL = 25.0
 SETTLED = 30
 # A sample can't show its slowest swings. So it takes so many of them to make one degree of freedom.
 _SWINGS_PER_DF = 3
-# The share of a partner's distance beyond its old range by which a relation may be wrong there.
-_EXTRAPOLATION = 0.2
+# A close relation's variance grows by this share of its partners' squared distance from their old range.
+_EXTRAPOLATION = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +52,11 @@ def signals_of(
     recent, p = Recent.of(channels, forecast.stray), len(relations.weights)
     beyond, extrapolation = forecast.beyond(expected := forecast.of(recent)), np.zeros_like(channels)
     if len(far := np.flatnonzero(beyond[:, :p].any(axis=1))):
-        slopes = _EXTRAPOLATION * (relations.weights - np.eye(p))
-        extrapolation[far, p:] = beyond[far, :p] ** 2 @ slopes**2
+        slopes = (relations.weights - np.eye(p)) ** 2
+        distances = beyond[far, :p] ** 2 @ (slopes / np.maximum(slopes.sum(axis=0), 1e-300))
+        left = 1 / np.diag(relations.metric.precision)
+        explained = 1 - left / np.diag(relations.metric.covariance)
+        extrapolation[far, p:] = _EXTRAPOLATION * distances * left * explained
     return Signals(channels, recent, expected, beyond, extrapolation, extra)
 
 

@@ -77,7 +77,9 @@ class Drifting:
         steady = stepped or 2 * means[channel] ** 2 >= sizes[channel] ** 2
         shift = float(means[lead] * self.fitted.scale[lead])
         scale, usual = self._scale(row, lead, shift)
-        if by_relation:
+        # A variable that has few ties stepped by itself, though its residual showed that first.
+        loose = 2 * channels.level.variance[p + lead] > channels.level.variance[lead]
+        if by_relation and not (loose and steady and 2 * means[lead] * means[channel] > means[channel] ** 2):
             partner = self.scales[channels.relations.partner(lead)].name
             finding = f"{scale.name} has strayed from its usual relation with {partner}"
             if steady:
@@ -85,7 +87,7 @@ class Drifting:
                 finding += f", and is {scale.offset(residual)} given the other variables"
         elif steady:
             found, expected = scale.levels(usual, shift)
-            finding = f"mean {scale.name} is {scale.offset(shift)} ({found}; usually {expected})"
+            finding = f"{scale.average} {scale.name} is {scale.offset(shift)} ({found}; usually {expected})"
         else:
             if channels.unsettled[channel]:
                 sizes = root_mean_squares((values - self.signals.expected[back])[:span])

@@ -64,11 +64,11 @@ def _candidates(values: Floats) -> Iterator[tuple[Powers, Bools, int]]:
     zero, one = np.zeros(len(low)), np.ones(len(low))
     rounding = _ROUNDING * np.array([gauge_step(column[~np.isnan(column)]) for column in values.T])
     for power in (0.0, 0.5):
-        yield Powers(power * one, zero, one, rounding), low >= 0, 1
+        yield Powers(power * one, zero, one, rounding, np.maximum(high, rounding)), low >= 0, 1
     # Stedinger's estimate of the bound, which puts the extremes equally far from the median.
     below, above = middle - low, high - middle
     possible = (below > 0) & (above > 0) & (below != above)
     origin = middle - np.divide(below * above, above - below, out=zero.copy(), where=possible)
-    nearest = np.minimum(np.abs(low - origin), np.abs(high - origin))
     # The bound is an estimate, so a reading may well pass it. The curve is trusted only within the old range.
-    yield Powers(zero, origin, np.where(above > below, 1.0, -1.0), np.maximum(nearest, rounding)), possible, 2
+    ends = np.maximum(np.sort(np.abs([low - origin, high - origin]), axis=0), rounding)
+    yield Powers(zero, origin, np.where(above > below, 1.0, -1.0), *ends), possible, 2

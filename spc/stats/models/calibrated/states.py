@@ -7,7 +7,8 @@ import numpy as np
 from spc.stats.documents import require
 from spc.stats.gaps import column_means, root_mean_squares, zeroed
 from spc.stats.lots import Bools, Floats, Ints
-from spc.stats.smoothing import delayed, median_of_five
+from spc.stats.models.calibrated.forecast import MEMORY
+from spc.stats.smoothing import delayed, median_of_five, rows_since
 from spc.stats.swings import separate_swings
 
 # Two states have an empty band between them that is so many standard deviations of the noise wide.
@@ -16,6 +17,7 @@ _BAND = 3.0
 _FEWEST_LOTS = 10
 # More levels than this are a wander by jumps, which will go on to other levels.
 _MOST_STATES = 6
+_REMEMBERED = 2 * MEMORY
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,19 @@ class States:
         if len(self.offsets) == 1:
             return np.zeros(len(standard), dtype=np.int64)
         return np.argmin([np.log1p(zeroed(standard - own) ** 2).sum(axis=1) for own in self.offsets], axis=0)
+
+    def of_lots(self, standard: Floats) -> Ints:
+        """The nearest. But a lot that fits none stays in the last that fitted, if that fits as well."""
+        states = self.nearest(standard)
+        if len(self.offsets) == 1:
+            return states
+
+        def off(which: Ints) -> Ints:
+            return np.count_nonzero(np.abs(standard - self.offsets[which])[:, self.telling] > _BAND, axis=1)
+
+        ago = rows_since((nearest := off(states)) == 0)
+        before = states[np.arange(len(states)) - np.where(ago < _REMEMBERED, ago, 0)]
+        return np.where(off(before) <= nearest, before, states)
 
     @property
     def telling(self) -> Ints:

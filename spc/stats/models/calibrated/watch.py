@@ -16,7 +16,7 @@ from spc.stats.smoothing import decayed_sums, moving_average, rows_since
 
 # The shares of alpha. A lot is judged by T², and by each channel alone. Each test of a drift has as small a
 # share as that, since its false alarms come in runs.
-ALONE = 0.2
+ALONE = 0.25
 TOGETHER, DRIFT = 1 - ALONE, ALONE
 # A drift alarms only while the latest lot shows this share of it.
 STILL = 0.75

@@ -248,7 +248,7 @@ class FirstCalibratedModel:
         noise = Noise.of_wander(time, series.swings, doubt, reach, series.unsettled)
         return Levels(lots.means - fitted.centre, fitted.scale, noise)
 
-    def moved(self, shifts: Floats) -> Self:
+    def moved(self, shifts: Floats, stretches: Floats) -> Self:
         return replace(self, fitted=replace(self.fitted, centre=self.fitted.centre + shifts))
 
     def renamed(self, variables: tuple[str, ...], log: tuple[str, ...]) -> Self:
