@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
+
 from benchmarks.timing import Row
 from testbed.scoreboard import Scoreboard, scoreboard
 
@@ -60,5 +62,7 @@ def run() -> Iterator[Row]:
         return
     yield Row("The whole model", _figures(scoreboard(folder)))
     for part, constant, off in _PARTS:
-        with mock.patch(f"{_PACKAGE}.{constant}", off):
-            yield Row(f"Without {part}", _figures(scoreboard(folder)))
+        # Some rules are also what keeps a constant's zeros out of a divisor.
+        with mock.patch(f"{_PACKAGE}.{constant}", off), np.errstate(all="ignore"):
+            board = scoreboard(folder)
+        yield Row(f"Without {part}", _figures(board))
