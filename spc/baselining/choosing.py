@@ -61,6 +61,10 @@ def choose(old: Lots, options: StudyOptions, on_progress: OnProgress | None = No
         checks.check_finite(old)
     log, step = checks.check_log(options.log, old.variables), on_progress or (lambda *_: None)
     step(0, _STEPS)
+    if constant(old)[chartable(old, options)].all():
+        raise InputError(
+            "Every variable of the old sample is constant. Use a finer gauge, or a longer sample."
+        )
     exact = obstacle = None
     of_lots = np.intersect1d(lot_variables(old), chartable(old, options))
     if options.model == AUTO and len(of_lots):
@@ -108,10 +112,6 @@ class _NoExactLimits(Exception):
 def _exact_on_what_varies(old: Lots, log: tuple[str, ...], options: StudyOptions) -> BaselineModel:
     """Constants and computed columns add nothing to T², so they are set aside and watched by themselves."""
     charted = np.setdiff1d(chartable(old, options), np.flatnonzero(constant(old)))
-    if not len(charted):
-        raise InputError(
-            "Every variable of the old sample is constant. Use a finer gauge, or a longer sample."
-        )
     if len(charted) > checks.MOST_EXACT:
         raise _NoExactLimits(f"there are more than {checks.MOST_EXACT} variables")
     if (~np.isnan(old.values[:, charted]).any(axis=1)).mean() < _COMPLETE:
@@ -179,7 +179,7 @@ def _random_lots(exact: Candidate, options: StudyOptions) -> Candidate | None:
 def _independent(lots: Lots) -> bool:
     """Whether items are as alike between lots as within them, and lots don't follow one another."""
     moving = np.flatnonzero(np.nansum(lots.deviations, axis=0) > 0)
-    if len(lots.values) < 2 * len(lots) or np.any(~np.delete(constant(lots), moving)):
+    if not len(moving) or len(lots.values) < 2 * len(lots) or np.any(~np.delete(constant(lots), moving)):
         return False
     lots = lots.only_variables(moving)
     centre = np.nanmean(lots.values, axis=0)

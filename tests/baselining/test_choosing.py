@@ -281,3 +281,9 @@ def test_campaigns_at_falling_levels_are_not_taken_for_wear():
     assert not any(
         auto(lots_of(levels + plants.normal(random, 90, 3))).model.preparation.wear for _ in range(20)
     )
+
+
+@pytest.mark.parametrize("model", ["auto", "calibrated"])
+def test_a_sample_of_constants_is_refused(model):
+    with pytest.raises(InputError, match="Every variable of the old sample is constant"):
+        auto(lots_of(np.full((40, 2), 3.0), 2), model=model)

@@ -147,6 +147,14 @@ def test_a_step_in_a_variable_with_no_ties_is_not_called_a_broken_relation():
     assert len(said) >= 10 and all("typical x1 is" in one for one in said)
 
 
+def test_a_lone_variable_that_scatters_more_has_no_relation_to_blame():
+    random = np.random.default_rng(19)
+    found = auto(lots_of(random.standard_t(6, (400, 1))), model="calibrated")
+    onsets = Assessment(found.model, lots_of(1.7 * random.standard_t(6, (400, 1)))).drift().onsets.values()
+    assert any("x1 has swung" in one.summary for one in onsets)
+    assert not any("relation" in one.summary for one in onsets)
+
+
 def test_a_skewed_variable_with_groups_is_given_with_its_groups_level():
     random, head = np.random.default_rng(4), np.arange(620) % 2
     values = PROCESSES["Skewed"].healthy(random, 620)[:, :2] + 30 * head[:, None]

@@ -77,9 +77,10 @@ class Drifting:
         steady = stepped or 2 * means[channel] ** 2 >= sizes[channel] ** 2
         shift = float(means[lead] * self.fitted.scale[lead])
         scale, usual = self._scale(row, lead, shift)
-        # A variable that has few ties stepped by itself, though its residual showed that first.
+        # A variable that has few ties changed by itself, though its residual showed that first.
         loose = 2 * channels.level.variance[p + lead] > channels.level.variance[lead]
-        if by_relation and not (loose and steady and 2 * means[lead] * means[channel] > means[channel] ** 2):
+        by_itself = not steady or 2 * means[lead] * means[channel] > means[channel] ** 2
+        if by_relation and not (loose and by_itself):
             partner = self.scales[channels.relations.partner(lead)].name
             finding = f"{scale.name} has strayed from its usual relation with {partner}"
             if steady:
