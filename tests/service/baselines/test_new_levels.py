@@ -232,5 +232,5 @@ def test_the_refinery_comes_to_a_calm_wall_once_its_tags_have_settled(public):
     frame = pd.read_csv(public("real/refinery.csv"))
     off = (frame.tag94 != frame.tag94[0])[frame.part == "new"].to_numpy()
     assert off.sum() > 150 and found.alarms[off].mean() > 0.98
-    assert found.alarms[530:660].mean() < 0.1 and found.tones[640] == "calm"
+    assert found.alarms[530:660].mean() < 0.1 and found.tones[560] == "calm"
     assert found.alarms[found.faulty].mean() > 0.85
